@@ -1,0 +1,39 @@
+"""Differentiable computable general equilibrium models on JAX. Importing this turns on 64-bit floats in JAX."""
+
+import importlib
+import os
+import sys
+from typing import Any
+
+__version__ = "0.1.0"
+
+# JAX itself is imported on first use, so that the command line starts at once.
+if "jax" in sys.modules:
+    sys.modules["jax"].config.update("jax_enable_x64", True)
+else:
+    os.environ["JAX_ENABLE_X64"] = "1"
+
+_PUBLIC = {
+    "errors": ["InputError", "JaxcgeError", "SolveError"],
+    "accounts.read": ["read_sam"],
+    "accounts.bundled": ["load_sam"],
+    "core.ces": ["CES"],
+    "core.declarations": ["Bounded", "Conditions", "Free", "Positive", "Range", "Variable", "axis", "parameter"],
+    "core.model": ["Model"],
+    "core.result": ["Result"],
+    "core.solve": ["rebase", "solve"],
+    "models.standard": ["Standard"],
+}
+_MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'jaxcge' has no attribute '{name}'")
+    globals()[name] = getattr(importlib.import_module(f"jaxcge.{_MODULE_OF[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

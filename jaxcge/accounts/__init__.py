@@ -1,0 +1,1 @@
+"""Social accounting matrices and input-output tables: read, check, balance, aggregate."""

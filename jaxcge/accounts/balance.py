@@ -1,0 +1,97 @@
+"""Balance a SAM by cross-entropy."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from jaxcge.accounts.entropy import closest_cells
+from jaxcge.accounts.gaps import beyond_rounding, gap_table
+from jaxcge.accounts.sam import amount, as_sam, make_sam, source_of
+from jaxcge.errors import InputError, listing, require_known
+
+# Below this share a gap is closed even if the digits no longer show rounding, as after a change of unit.
+_NEGLIGIBLE_SHARE = 2e-6
+
+
+def balance_sam(
+    sam: pd.DataFrame, *, fixed: Iterable[tuple[str, str]] = (), totals: Mapping[str, float] | None = None
+) -> pd.DataFrame:
+    """The balanced SAM nearest to `sam` with the same signs and zeros.
+
+    `fixed` lists (row, column) cells to keep, and `totals` gives accounts whose total is known.
+    """
+    import scipy.sparse
+
+    sam, totals = as_sam(sam), dict(totals or {})
+    values, accounts = sam.to_numpy().copy(), sam.index
+    free = values != 0
+    for row, column in fixed:
+        for name in (row, column):
+            require_known(name, accounts, "account")
+        free[accounts.get_loc(row), accounts.get_loc(column)] = False
+    for name, total in totals.items():
+        require_known(name, accounts, "account")
+        if not np.isfinite(total):
+            raise InputError(f"The total of {name} must be a finite number; got {total}.")
+    rows, columns = np.nonzero(free)
+    receipts, payments = (
+        scipy.sparse.csr_array((np.ones(len(rows)), (side, np.arange(len(rows)))), shape=(len(accounts), len(rows)))
+        for side in (rows, columns)
+    )
+    kept = np.where(free, 0.0, values)
+    known = accounts.get_indexer(list(totals))
+    constraints = scipy.sparse.vstack([receipts - payments, receipts[known]]).tocsr()
+    targets = np.concatenate([kept.sum(0) - kept.sum(1), np.array(list(totals.values()), float) - kept.sum(1)[known]])
+    names = np.array([*accounts, *totals], object)
+
+    # A constraint whose terms all have one sign, and whose target has not, can be seen to fail at once.
+    terms = constraints @ scipy.sparse.diags_array(values[free])
+    can_rise, can_fall = (terms > 0).sum(1) > 0, (terms < 0).sum(1) > 0
+    slack = 1e-12 * np.concatenate([np.abs(values).sum(0), np.abs(values).sum(1)[known]])
+    unmet = np.where(targets > slack, ~can_rise, np.where(targets < -slack, ~can_fall, can_rise != can_fall))
+    if not unmet.any():
+        values[free], unmet = closest_cells(values[free], constraints, targets)
+    if unmet.any():
+        raise InputError(
+            f"{source_of(sam)}: no balanced SAM keeps every sign, zero, fixed cell and total. The accounts that cannot "
+            f"be met: {listing(dict.fromkeys(names[unmet]))}. Add the missing flow, or fix fewer cells and totals."
+        )
+    return make_sam(values, accounts, **sam.attrs)
+
+
+def largest_changes(before: pd.DataFrame, after: pd.DataFrame, most: int = 10) -> pd.DataFrame:
+    old, new = before.to_numpy().ravel(), after.to_numpy().ravel()
+    order = [i for i in np.argsort(-np.abs(new - old), kind="stable")[:most] if new[i] != old[i]]
+    rows, columns = np.divmod(np.array(order, int), len(before))
+    table = {"row": before.index[rows], "column": before.index[columns], "before": old[order], "after": new[order]}
+    return pd.DataFrame(table).assign(percent_change=lambda t: 100 * (t["after"] / t["before"] - 1))
+
+
+def prepare_for_calibration(sam: pd.DataFrame, *, balance: bool = False) -> tuple[pd.DataFrame, list[str]]:
+    """Close rounding gaps (or, with `balance`, any gaps) and say so; refuse a SAM that is further off."""
+    sam = as_sam(sam)
+    notes, gaps = list(sam.attrs.get("notes", ())), gap_table(sam)
+    wrong = gaps[beyond_rounding(gaps) & (gaps["share"] > _NEGLIGIBLE_SHARE)].sort_values("share", ascending=False)
+    if len(wrong) and not balance:
+        lines = (
+            f"account {name} receives {amount(row.receives)} but pays {amount(row.pays)} (gap {100 * row.share:.2g}%)"
+            for name, row in wrong.iterrows()
+        )
+        raise InputError(
+            f"{source_of(sam)}: {listing(lines, 4)}. Find the cell with \"jaxcge sam check\" and fix it, "
+            'or run "jaxcge sam balance".'
+        )
+    if gaps["share"].max() <= 1e-14:
+        return sam, notes
+    balanced = balance_sam(sam)
+    if gaps["share"].max() > 1e-10:
+        worst, change = gaps["gap"].abs().idxmax(), largest_changes(sam, balanced, 1).iloc[0]
+        before = sam.to_numpy()
+        relative = np.abs(balanced.to_numpy()[before != 0] / before[before != 0] - 1).max()
+        notes.append(
+            f"{'Balanced the SAM' if len(wrong) else 'Closed rounding gaps'} by cross-entropy: the largest gap was "
+            f"{abs(gaps['gap'][worst]):.4g}, in {worst}. The largest change is {change.after - change.before:+.4g}, in "
+            f"row {change.row}, column {change.column}; no cell moved by more than {100 * relative:.2g}%."
+        )
+    return balanced, notes

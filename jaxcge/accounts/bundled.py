@@ -1,0 +1,50 @@
+"""The data sets that ship with the package."""
+
+import csv
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from jaxcge.accounts.read import read_sam
+from jaxcge.errors import InputError, require_known
+from jaxcge.files import bundled
+
+
+class DataSet(NamedTuple):
+    file: str
+    unit: str
+    labels: str = ""
+    is_sam: bool = True
+    made_up: bool = False
+
+
+DATA_SETS = {
+    "japan_2005": DataSet("japan_2005.csv", "million yen", "japan_labels.csv"),
+    "japan_2000": DataSet("japan_2000.csv", "million yen", "japan_labels.csv"),
+}
+
+
+def data_path(name: str) -> Path:
+    require_known(name, DATA_SETS, "bundled data set")
+    return bundled("data") / DATA_SETS[name].file
+
+
+def describe_data(name: str) -> dict[str, object]:
+    """The source, unit, account names and notes of a bundled data set."""
+    entry, names = DATA_SETS[name], {}
+    if entry.labels:
+        with (bundled("data") / entry.labels).open(encoding="utf-8") as file:
+            names = {row["code"]: row["name"] for row in csv.DictReader(file)}
+    notes = [f"The numbers in {name} are made up. They describe no real economy."] if entry.made_up else []
+    return {"source": name, "unit": entry.unit, "names": names, "notes": notes}
+
+
+def load_sam(name: str) -> pd.DataFrame:
+    """A bundled SAM, such as "japan_2005"."""
+    path = data_path(name)
+    if not DATA_SETS[name].is_sam:
+        raise InputError(f'"{name}" is not a SAM. Give its name to the model\'s from_tables.')
+    sam = read_sam(path)
+    sam.attrs = describe_data(name)
+    return sam

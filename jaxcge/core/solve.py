@@ -1,0 +1,120 @@
+"""From a model to its equilibrium, as an ordinary JAX function."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcge.core import diagnosis
+from jaxcge.core.continuation import Search, find_root
+from jaxcge.core.implicit import differentiable_root, is_locally_unique
+from jaxcge.core.labels import is_traced, spread
+from jaxcge.core.model import Model, Values
+from jaxcge.core.result import Result
+from jaxcge.core.system import System
+from jaxcge.errors import InputError, require_known
+
+M = TypeVar("M", bound=Model)
+
+
+def require_float64() -> None:
+    if not jax.config.read("jax_enable_x64"):
+        raise InputError('jaxcge needs 64-bit floats. Turn them back on: jax.config.update("jax_enable_x64", True).')
+
+
+def solve(model: Model, *, base: Model | Result | None = None, start: Result | Mapping[str, Any] | None = None) -> Result:
+    """The equilibrium of `model`, with EV and changes measured against `base` (by default, the benchmark).
+
+    `start` is an earlier result, or guesses by the name of the unknown. Called plainly, a failure raises.
+    Under a JAX transformation it gives `converged=False` and NaN, for that lane alone.
+    """
+    require_float64()
+    if not isinstance(model, Model):
+        raise InputError(f"solve needs a model, such as Standard.from_sam(sam); got {type(model).__name__}.")
+    if isinstance(base, Model):
+        base = solve(base)
+    against = None if base is None else base_values(model, base)
+    outcome, search, benchmark_holds = _solve(model.bare(), against, _start(model, start))
+    result = Result(model, **outcome)
+    if is_traced((model, against, result.converged)):
+        return result
+    if not result.converged:
+        raise diagnosis.failure(model, against, search)
+    if base is None and "ev" in result.values and not benchmark_holds:
+        raise InputError(
+            "The benchmark is not an equilibrium, so EV has nothing to be measured against. jaxcge.check(model) shows "
+            "the equations that fail. If the model is not calibrated on purpose, use jaxcge.rebase(model)."
+        )
+    return result
+
+
+def rebase(model: M, *, start: Mapping[str, Any] | None = None) -> M:
+    """The same model with its own equilibrium as the benchmark, for one that is not calibrated to data."""
+    if model.swaps:
+        raise InputError("Rebase the model first, and add its closure swaps afterwards.")
+    outcome, search, _ = _solve(model.bare(), None, _start(model, start))
+    if not outcome["converged"]:
+        raise diagnosis.failure(model, None, search)
+    origin = diagnosis.inspect(model.bare(), None, search.z, search.reached)["at"].unknowns
+    return model.with_fields(origin=origin, calibration={name: model.value_of(name) for name in model.parameters})
+
+
+def base_values(model: Model, base: Result) -> Values:
+    """What a solve of `model` needs of its base: the results, and the parameters that its swaps free."""
+    if type(base.model) is not type(model) or any(
+        base.model.axes_of(name) != model.axes_of(name) for name in model.parameters
+    ):
+        raise InputError("The base must be the same kind of model, with the same labels.")
+    return with_freed(model, base.model, base.values)
+
+
+def with_freed(model: Model, base_model: Model, values: Values) -> Values:
+    return {swap.free: base_model.value_of(swap.free) for swap in model.swaps} | values
+
+
+def _start(model: Model, start: Result | Mapping[str, Any] | None) -> Array | None:
+    if start is None:
+        return None
+    system = System(model, {}, {}, jnp.asarray(True), (), ())
+    if isinstance(start, Result):
+        if start.point.shape != system.in_logs().shape:
+            raise InputError("`start` must be a result of the same model, with the same closure swaps.")
+        return start.point
+    unknowns, guesses = model.unknowns(), dict(vars(model.at_benchmark()[1]))
+    for name, guess in start.items():
+        require_known(name, unknowns, "unknown")
+        value, given = spread(name, model.labels_along(unknowns[name].axes), guess)
+        guesses[name] = jnp.where(given, value, guesses[name])
+    return system.encode(guesses)
+
+
+@jax.jit
+def _solve(model: Model, base: Values | None, start: Array | None) -> tuple[dict[str, Any], Search, Array]:
+    system = System.build(model, base)
+    fixed, start = jax.lax.stop_gradient((system, start))
+    search = find_root(fixed, start)
+    converged = search.reached == 1
+    if model.swaps:
+        converged &= is_locally_unique(fixed, search.z)
+    z = differentiable_root(system, search.z)
+    at = system.evaluate(z)
+    # A product, so that the derivatives of a failed lane are NaN too and never a plausible zero.
+    mask = jnp.where(converged, 1.0, jnp.nan)
+    reference = {swap.name: jnp.asarray(1.0 if swap.how == "factor" else 0.0) for swap in model.swaps}
+    reference |= {swap.free: model.calibration[swap.free] for swap in model.swaps} | system.base
+    for swap in model.swaps:
+        if swap.how == "uniform" and swap.name not in system.base:
+            reference[swap.name] = swap.anchor(reference[swap.free])[1]
+    outcome = {
+        "values": {name: value * mask for name, value in at.values.items()},
+        "base": {name: reference[name] for name in at.values},
+        "converged": converged,
+        "iterations": search.iterations,
+        "residual": jax.lax.stop_gradient(system.verdict(z, at)[1]),
+        "walras": jax.lax.stop_gradient(at.walras),
+        "reached": search.reached,
+        "point": search.z,
+    }
+    return outcome, search, system.benchmark_holds

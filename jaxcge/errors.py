@@ -1,0 +1,38 @@
+"""The errors that users are meant to see, and the wording they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class JaxcgeError(Exception):
+    """An expected failure, whose message is complete without a traceback."""
+
+
+class InputError(JaxcgeError, ValueError):
+    """A table, study file, parameter or model that cannot be used as given."""
+
+
+class SolveError(JaxcgeError, RuntimeError):
+    """No equilibrium, optimum or derivative was found."""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """A sentence with the nearest known name or, failing that, the choices."""
+    by_folded = {choice.casefold(): choice for choice in known}
+    folded = str(name).casefold()
+    close = get_close_matches(folded, by_folded, n=1) or [c for c in by_folded if folded and c.startswith(folded)]
+    if close:
+        return f'Did you mean "{by_folded[close[0]]}"?'
+    return f"Choose from: {listing(by_folded.values(), 16)}." if by_folded else "There are none to choose from."
+
+
+def require_known(name: object, known: Iterable[str], what: str) -> None:
+    choices = list(known)
+    if name not in choices:
+        raise InputError(f'Unknown {what} "{name}". {suggestion(name, choices)}')

@@ -1,0 +1,47 @@
+"""What every model's calibration and equations need."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcge.core.declarations import About
+from jaxcge.errors import InputError, listing, require_known
+
+
+def ratio(top: Any, bottom: Any, otherwise: float = 0.0) -> np.ndarray:
+    bottom = np.asarray(bottom, float)
+    return np.where(bottom == 0, otherwise, top / np.where(bottom == 0, 1.0, bottom))
+
+
+def divide(top: Any, bottom: Any) -> Array:
+    """`ratio` for use in equations: 0 where the bottom is 0, with no NaN in any derivative."""
+    return jnp.where(bottom == 0, 0.0, top / jnp.where(bottom == 0, 1.0, bottom))
+
+
+def choose_closure(choices: Mapping[str, Sequence[str]], given: Mapping[str, Any] | None) -> dict[str, str]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"closure must map options to choices. The options are: {listing(choices)}.")
+    for option, choice in (given or {}).items():
+        require_known(option, choices, "closure option")
+        require_known(choice, choices[option], f"{option} closure")
+    return {option: (given or {}).get(option, allowed[0]) for option, allowed in choices.items()}
+
+
+def refuse(wrong: Any, labels: Sequence[str], source: str, problem: str) -> None:
+    """Raise if any entry is wrong. `problem` has a {} where the labels go."""
+    if np.any(wrong):
+        names = listing(label for label, bad in zip(labels, np.ravel(wrong), strict=True) if bad)
+        raise InputError(f"{source}: {problem.replace('{}', names)}")
+
+
+def about(attrs: Mapping[str, Any], notes: Sequence[str], roles: Mapping[str, Sequence[str]] | None = None) -> About:
+    return About(
+        source=attrs.get("source", ""),
+        unit=attrs.get("unit", ""),
+        names=tuple(attrs.get("names", {}).items()),
+        notes=tuple(notes),
+        roles=tuple((role, tuple(names)) for role, names in (roles or {}).items()),
+    )

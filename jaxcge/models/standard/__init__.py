@@ -1,0 +1,3 @@
+from jaxcge.models.standard.model import Standard
+
+__all__ = ["Standard"]
