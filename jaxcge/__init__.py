@@ -22,6 +22,19 @@ _PUBLIC = {
     "core.model": ["Model"],
     "core.result": ["Result"],
     "core.solve": ["rebase", "solve"],
+    "analysis.distributions": [
+        "Discrete",
+        "LogNormal",
+        "LogUniform",
+        "Triangular",
+        "TruncatedNormal",
+        "Uniform",
+        "from_estimates",
+    ],
+    "analysis.draws": ["Sweep", "load_sweep"],
+    "analysis.gradients": ["gradient", "hessian", "jacobian"],
+    "analysis.sweep": ["sweep"],
+    "study.run": ["run_study"],
     "models.standard": ["Standard"],
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -28,7 +28,9 @@ def writing(path: Path) -> Iterator[Path]:
         yield partial
         partial.replace(path)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}. Make room, or choose another place.") from None
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Make room, or choose another place."
+        ) from None
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
@@ -50,3 +52,22 @@ def write_csv(table: Any, path: Path, *, index: bool = False) -> None:
         safe[column] = safe[column].map(as_text)
     with writing(path) as partial:
         safe.to_csv(partial, index=index, encoding="utf-8", lineterminator="\n")
+
+
+@contextlib.contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Keep other runs out of a folder. The operating system lifts the lock however this process ends."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / ".lock", blocking=False)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"Another run is writing to {folder}. Wait for it, or choose another folder.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write to the folder {folder}: {error.strerror or error}. Choose another.") from None
+    try:
+        yield
+    finally:
+        lock.release()

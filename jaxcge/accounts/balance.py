@@ -79,7 +79,7 @@ def prepare_for_calibration(sam: pd.DataFrame, *, balance: bool = False) -> tupl
             for name, row in wrong.iterrows()
         )
         raise InputError(
-            f"{source_of(sam)}: {listing(lines, 4)}. Find the cell with \"jaxcge sam check\" and fix it, "
+            f'{source_of(sam)}: {listing(lines, 4)}. Find the cell with "jaxcge sam check" and fix it, '
             'or run "jaxcge sam balance".'
         )
     if gaps["share"].max() <= 1e-14:

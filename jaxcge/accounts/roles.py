@@ -52,4 +52,6 @@ def require_single(sam: pd.DataFrame, roles: Roles, names: Sequence[str], needed
             )
     for role in needed:
         if not roles[role]:
-            raise InputError(f'{source_of(sam)}: found no account for the role "{role}". Name it: roles = {{ {role} = "..." }}.')
+            raise InputError(
+                f'{source_of(sam)}: found no account for the role "{role}". Name it: roles = {{ {role} = "..." }}.'
+            )

@@ -33,7 +33,9 @@ def as_sam(table: Any) -> pd.DataFrame:
         if repeated := pd.Index(labels)[pd.Index(labels).duplicated()].tolist():
             raise InputError(f"{source}: account {listing(repeated)} appears twice. Give each its own name.")
     if unmatched := sorted({*rows} ^ {*columns}):
-        raise InputError(f"{source}: every account needs a row and a column, and these have one only: {listing(unmatched)}.")
+        raise InputError(
+            f"{source}: every account needs a row and a column, and these have one only: {listing(unmatched)}."
+        )
     ordered = table.set_axis(rows).set_axis(columns, axis=1)[rows]
     values = ordered.apply(pd.to_numeric, errors="coerce").to_numpy(float)
     if len(wrong := np.argwhere(~np.isfinite(values))):
@@ -64,8 +66,13 @@ class Ledger:
         left = np.argwhere((self._values != 0) & ~self._taken)
         if len(left):
             names = self.sam.index
-            cells = (f"{names[j]} pays {names[i]} {amount(self._values[i, j])} (row {names[i]}, column {names[j]})" for i, j in left)
-            raise InputError(f"{source_of(self.sam)}: the {model} model has no place for: {listing(cells, 4)}. {remedy}")
+            cells = (
+                f"{names[j]} pays {names[i]} {amount(self._values[i, j])} (row {names[i]}, column {names[j]})"
+                for i, j in left
+            )
+            raise InputError(
+                f"{source_of(self.sam)}: the {model} model has no place for: {listing(cells, 4)}. {remedy}"
+            )
 
 
 def assemble(accounts: Any, blocks: list[tuple[Any, Any, Any]], **attrs: Any) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcge.core.elementary import exp, exp_and_ratio, log, log_ratio
+from jaxcge.core.elementary import exp_and_ratio, log_ratio
 from jaxcge.core.labels import is_traced
 
 # Below this price, logs lose the derivative's digits, so a zero elasticity takes the linear form.
@@ -66,18 +66,18 @@ def _many(share: Array, price: Array, elasticity: Any) -> tuple[Array, Array]:
         return linear, jnp.ones_like(share)
     # Logs are taken before broadcasting, since nests often share their prices.
     valid = price > 0
-    log_price = jnp.where(used, log(jnp.where(valid, price, 1.0)), 0.0)
+    log_price = jnp.where(used, jnp.log(jnp.where(valid, price, 1.0)), 0.0)
     undefined = (used & ~valid).any(0)
     mean = (share * log_price).sum(0)
     if literal == 1:
-        index = jnp.where(undefined, jnp.nan, exp(mean))
+        index = jnp.where(undefined, jnp.nan, jnp.exp(mean))
         return index, jnp.where(used, index[None] / jnp.where(valid, price, 1.0), 1.0)
 
     elasticity = jnp.broadcast_to(elasticity, share.shape[1:])
     exponent, gap = 1 - elasticity, jnp.where(used, log_price - mean[None], 0.0)
     power, ratio = exp_and_ratio(exponent[None] * gap)
     spread = (share * gap * ratio).sum(0)
-    index = exp(mean + spread * log_ratio(exponent * spread))
+    index = jnp.exp(mean + spread * log_ratio(exponent * spread))
     demand = power * (index / (1 + exponent * spread))[None] / jnp.where(valid, price, 1.0)
     fixed = (elasticity == 0) & (used & (price < _NEARLY_FREE)).any(0)
     index = jnp.where(fixed, linear, jnp.where(undefined, jnp.nan, index))
@@ -95,10 +95,10 @@ def _pair(share: Array, first: Array, second: Array, elasticity: Array) -> tuple
     valid = (lowest > 0) & ~fixed
     relative = jnp.where(valid, minor, 1.0) / jnp.where(valid, major, 1.0)
 
-    exponent, gap = 1 - elasticity, log(relative)
+    exponent, gap = 1 - elasticity, jnp.log(relative)
     power, ratio = exp_and_ratio(exponent * gap)
     spread = weight * gap * ratio
-    markup = exp(spread * log_ratio(exponent * spread))
+    markup = jnp.exp(spread * log_ratio(exponent * spread))
     index = jnp.where(fixed, major + weight * (minor - major), jnp.where(valid, major * markup, jnp.nan))
     major_demand = markup / (1 + exponent * spread)
     minor_demand = major_demand * power / relative

@@ -27,10 +27,10 @@ class Search(NamedTuple):
     tried: Array
 
 
-def find_root(system: System, start: Array | None = None) -> Search:
+def find_root(system: System, start: Array) -> Search:
     """One loop serves the first attempt and all later ones, so that Newton is compiled once."""
     origin = system.origin()
-    first = origin if start is None else start
+    first = jnp.where(jnp.isnan(start), origin, start)
 
     def unfinished(state: Search) -> Array:
         return (state.reached < 1) & (state.stride >= _SMALLEST_PART) & (state.attempts < _MOST_ATTEMPTS)

@@ -2,24 +2,24 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
+from jaxcge.core.compiling import compiled
 from jaxcge.core.continuation import Search
 from jaxcge.core.model import Model, Values
 from jaxcge.core.system import TOLERANCE, WALRAS_TOLERANCE, System, entry_names, jacobian
 from jaxcge.errors import InputError, JaxcgeError, SolveError, listing
 
 
-@jax.jit
+@compiled()
 def inspect(model: Model, base: Values | None, z: Array, progress: Array) -> dict[str, Any]:
     system = System.build(model, base).along(progress)
     at = system.evaluate(z)
     return {"residual": system.complementarity(z, at.excess), "at": at}
 
 
-@jax.jit
+@compiled()
 def regime_jacobian(model: Model, base: Values | None, z: Array, progress: Array) -> Array:
     return jacobian(System.build(model, base).along(progress).regime_residual, z)
 

@@ -7,45 +7,66 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.linalg import lu_factor, lu_solve
 
+from jaxcge.core.anderson import anderson
+from jaxcge.core.linear import back_solve, factorise
 from jaxcge.core.system import System, jacobian
 
 _SINGULAR_ABOVE = 1e11
+_DERIVATIVE_TOLERANCE = 1e-9
 
 
 @eqx.filter_custom_jvp
-def differentiable_root(system: System, z: Array) -> Array:
-    """`z` itself, a root found by any means, with the derivative that keeps it a root."""
+def differentiable_root(system: System, z: Array, inverse: Array | None = None) -> Array:
+    """`z` itself, a root found by any means, with the derivative that keeps it a root.
+
+    Given the `inverse` of a nearby Jacobian, the derivative is found by iteration and no Jacobian is formed.
+    """
     return z
 
 
 @differentiable_root.def_jvp
-def _tangent(primals: tuple[System, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
+def _tangent(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
     system = primals[0]
     z = differentiable_root(*primals)
     _, push = eqx.filter_jvp(lambda moved: moved.regime_residual(z), (system,), (tangents[0],))
     if push is None:
         return z, jnp.zeros_like(z)
+    if len(primals) > 2 and primals[2] is not None:
+        return z, -_solve_by_iteration(system, z, primals[2], push)
     matrix = jacobian(system.regime_residual, z)
     # Where the equilibrium is not locally unique there is no derivative, and NaN says so.
-    factors = lu_factor(jax.lax.stop_gradient(matrix))
+    factors = factorise(matrix)
     flag = jnp.where(_is_regular(jax.lax.stop_gradient(matrix), factors), -1.0, jnp.nan)
     change = jax.lax.custom_linear_solve(
         lambda vector: matrix @ vector,
         push,
-        solve=lambda _, right: lu_solve(factors, right),
-        transpose_solve=lambda _, right: lu_solve(factors, right, trans=1),
+        solve=lambda _, right: back_solve(factors, right),
+        transpose_solve=lambda _, right: back_solve(factors, right, transposed=True),
     )
     return z, flag * change
 
 
+def _solve_by_iteration(system: System, z: Array, inverse: Array, push: Array) -> Array:
+    def solver(preconditioner: Array) -> Any:
+        def solve(product: Any, right: Array) -> Array:
+            size = jnp.max(jnp.abs(right))
+            unit = right / jnp.where(size > 0, size, 1.0)
+            end = anderson(lambda v: product(v) - unit, preconditioner @ unit, preconditioner, _DERIVATIVE_TOLERANCE)
+            return jnp.where(end.met, end.z * size, jnp.nan)
+
+        return solve
+
+    _, product = jax.linearize(system.regime_residual, z)
+    return jax.lax.custom_linear_solve(product, push, solve=solver(inverse), transpose_solve=solver(inverse.T))
+
+
 def is_locally_unique(system: System, z: Array) -> Array:
     matrix = jacobian(system.regime_residual, z)
-    return _is_regular(matrix, lu_factor(matrix))
+    return _is_regular(matrix, factorise(matrix))
 
 
 def _is_regular(matrix: Array, factors: Any) -> Array:
     """A singular matrix blows up a generic right-hand side. Columns are scaled, since units of unknowns are free."""
-    probe = np.random.default_rng(0).uniform(0.5, 1.5, len(matrix))
-    return jnp.all(jnp.abs(lu_solve(factors, probe)) * jnp.max(jnp.abs(matrix), axis=0) < _SINGULAR_ABOVE)
+    probe = jnp.asarray(np.random.default_rng(0).uniform(0.5, 1.5, len(matrix)))
+    return jnp.all(jnp.abs(back_solve(factors, probe)) * jnp.max(jnp.abs(matrix), axis=0) < _SINGULAR_ABOVE)

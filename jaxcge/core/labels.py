@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ import pandas as pd
 from jaxcge.errors import InputError, suggestion
 
 Axes = tuple[tuple[str, ...], ...]
-Table = pd.DataFrame
+Table: TypeAlias = pd.DataFrame
 
 
 def is_traced(tree: Any) -> bool:

@@ -33,6 +33,8 @@ class Model(eqx.Module):
     unvalued: ClassVar[Mapping[str, str]] = {}
     #: What EV by household is called, where utility has an axis.
     ev_by_agent: ClassVar[str] = "household_ev"
+    #: What a study prints for each scenario, after EV.
+    headline: ClassVar[tuple[str, ...]] = ()
 
     about: About = eqx.field(static=True, default=About(), kw_only=True)
     swaps: tuple[Swap, ...] = eqx.field(default=(), kw_only=True)
@@ -109,15 +111,23 @@ class Model(eqx.Module):
             object.__setattr__(self, name, value)
 
     def value_of(self, name: str) -> Array:
-        require_known(name, self.parameters, "parameter")
+        self._require_parameter(name)
         return self._read(name)
 
     def labels_along(self, axes: tuple[str, ...]) -> Axes:
         return tuple(self.axis_labels(name) for name in axes)
 
     def axes_of(self, name: str) -> Axes:
-        require_known(name, self.parameters, "parameter")
+        self._require_parameter(name)
         return self.labels_along(self.parameters[name].axes)
+
+    def _require_parameter(self, name: str) -> None:
+        if name not in self.parameters and name in self.declared_variables():
+            raise InputError(
+                f'"{name}" is a result, not a parameter, under this closure. To fix it, hold it with a swap. '
+                f"Parameters: {listing(self.parameters, 20)}."
+            )
+        require_known(name, self.parameters, "parameter")
 
     def __getitem__(self, name: str) -> Any:
         """A parameter with its labels."""
@@ -214,7 +224,9 @@ class Model(eqx.Module):
 
     def report(self, x: SimpleNamespace, conditions: Conditions) -> Values:
         if "ev" in conditions.report:
-            raise InputError('Report "utility" and "utility_price" in place of "ev": EV then follows, against any base.')
+            raise InputError(
+                'Report "utility" and "utility_price" in place of "ev": EV then follows, against any base.'
+            )
         # A model that declares its results reports just those; any other gets its unknowns reported too.
         unknowns = {name: value for name, value in vars(x).items() if name in self.variables or not self.variables}
         return {name: jnp.asarray(value, float) for name, value in {**unknowns, **conditions.report}.items()}

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcge.core.linear import back_solve, factorise
 from jaxcge.core.system import TOLERANCE, jacobian
 
 # Aim well below the tolerance: the last step is cheap, and finite differences need the digits.
@@ -36,7 +37,7 @@ def newton(function: Callable[[Array], Array], z: Array, in_logs: np.ndarray, mo
         matrix, right = jacobian(function, state.z), -state.residual
         if damp:
             matrix, right = jax.lax.cond(state.failures > 0, _damped, lambda *same: same, matrix, right)
-        direction = jnp.linalg.solve(matrix, right)
+        direction = back_solve(factorise(matrix), right)
         longest = jnp.max(jnp.where(in_logs, jnp.abs(direction), 0.0))
         found, z, residual = _line_search(function, state, direction, jnp.minimum(1.0, _LONGEST_LOG_STEP / longest))
         return Iterate(
@@ -66,6 +67,6 @@ def _line_search(
         # NaN fails this comparison, and so counts as too far.
         return length / 2, jnp.sum(residual**2) <= (1 - 1e-4 * length) * merit, z, residual
 
-    start = (length, jnp.asarray(False), state.z, state.residual)
+    start: tuple[Array, ...] = (length, jnp.asarray(False), state.z, state.residual)
     _, found, z, residual = jax.lax.while_loop(lambda t: ~t[1] & (t[0] >= _SHORTEST_STEP), attempt, start)
     return found, z, residual

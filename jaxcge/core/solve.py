@@ -5,9 +5,11 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcge.core import diagnosis
+from jaxcge.core.compiling import compiled
 from jaxcge.core.continuation import Search, find_root
 from jaxcge.core.implicit import differentiable_root, is_locally_unique
 from jaxcge.core.labels import is_traced, spread
@@ -24,7 +26,9 @@ def require_float64() -> None:
         raise InputError('jaxcge needs 64-bit floats. Turn them back on: jax.config.update("jax_enable_x64", True).')
 
 
-def solve(model: Model, *, base: Model | Result | None = None, start: Result | Mapping[str, Any] | None = None) -> Result:
+def solve(
+    model: Model, *, base: Model | Result | None = None, start: Result | Mapping[str, Any] | None = None
+) -> Result:
     """The equilibrium of `model`, with EV and changes measured against `base` (by default, the benchmark).
 
     `start` is an earlier result, or guesses by the name of the unknown. Called plainly, a failure raises.
@@ -35,14 +39,14 @@ def solve(model: Model, *, base: Model | Result | None = None, start: Result | M
         raise InputError(f"solve needs a model, such as Standard.from_sam(sam); got {type(model).__name__}.")
     if isinstance(base, Model):
         base = solve(base)
-    against = None if base is None else base_values(model, base)
-    outcome, search, benchmark_holds = _solve(model.bare(), against, _start(model, start))
+    against = benchmark_values(model.bare()) if base is None else base_values(model, base)
+    outcome, search = search_equilibrium(model.bare(), against, starting_point(model, start))
     result = Result(model, **outcome)
     if is_traced((model, against, result.converged)):
         return result
     if not result.converged:
         raise diagnosis.failure(model, against, search)
-    if base is None and "ev" in result.values and not benchmark_holds:
+    if base is None and "ev" in result.values and np.isnan(against["utility"]).any():
         raise InputError(
             "The benchmark is not an equilibrium, so EV has nothing to be measured against. jaxcge.check(model) shows "
             "the equations that fail. If the model is not calibrated on purpose, use jaxcge.rebase(model)."
@@ -54,30 +58,38 @@ def rebase(model: M, *, start: Mapping[str, Any] | None = None) -> M:
     """The same model with its own equilibrium as the benchmark, for one that is not calibrated to data."""
     if model.swaps:
         raise InputError("Rebase the model first, and add its closure swaps afterwards.")
-    outcome, search, _ = _solve(model.bare(), None, _start(model, start))
+    against = benchmark_values(model.bare())
+    outcome, search = search_equilibrium(model.bare(), against, starting_point(model, start))
     if not outcome["converged"]:
-        raise diagnosis.failure(model, None, search)
-    origin = diagnosis.inspect(model.bare(), None, search.z, search.reached)["at"].unknowns
+        raise diagnosis.failure(model, against, search)
+    origin = diagnosis.inspect(model.bare(), against, search.z, search.reached)["at"].unknowns
     return model.with_fields(origin=origin, calibration={name: model.value_of(name) for name in model.parameters})
 
 
 def base_values(model: Model, base: Result) -> Values:
     """What a solve of `model` needs of its base: the results, and the parameters that its swaps free."""
-    if type(base.model) is not type(model) or any(
-        base.model.axes_of(name) != model.axes_of(name) for name in model.parameters
-    ):
-        raise InputError("The base must be the same kind of model, with the same labels.")
+    require_comparable(model, base.model)
     return with_freed(model, base.model, base.values)
 
 
+def require_comparable(model: Model, base: Model) -> None:
+    if type(base) is not type(model) or any(base.axes_of(name) != model.axes_of(name) for name in model.parameters):
+        raise InputError("The base must be the same kind of model, with the same labels.")
+
+
 def with_freed(model: Model, base_model: Model, values: Values) -> Values:
-    return {swap.free: base_model.value_of(swap.free) for swap in model.swaps} | values
+    # What only the base's swaps report is left out, so that all bases of a model share compiled code.
+    private = {name for swap in base_model.swaps for name in (swap.free, swap.name)}
+    private -= {name for swap in model.swaps for name in (swap.free, swap.name)}
+    freed = {swap.free: base_model.value_of(swap.free) for swap in model.swaps}
+    return freed | {name: value for name, value in values.items() if name not in private}
 
 
-def _start(model: Model, start: Result | Mapping[str, Any] | None) -> Array | None:
+def starting_point(model: Model, start: Result | Mapping[str, Any] | None) -> Any:
+    system = System(model, {}, {}, (), ())
     if start is None:
-        return None
-    system = System(model, {}, {}, jnp.asarray(True), (), ())
+        # An array like any other start, so that both share compiled code.
+        return np.full(system.in_logs().shape, np.nan)
     if isinstance(start, Result):
         if start.point.shape != system.in_logs().shape:
             raise InputError("`start` must be a result of the same model, with the same closure swaps.")
@@ -90,8 +102,21 @@ def _start(model: Model, start: Result | Mapping[str, Any] | None) -> Array | No
     return system.encode(guesses)
 
 
-@jax.jit
-def _solve(model: Model, base: Values | None, start: Array | None) -> tuple[dict[str, Any], Search, Array]:
+def benchmark_values(model: Model) -> Values:
+    """The benchmark as a base for `model`: NaN unless it is an equilibrium."""
+    return with_freed(
+        model, model.with_values(model.calibration).with_fields(swaps=()), _benchmark(model.with_fields(swaps=()))
+    )
+
+
+@compiled()
+def _benchmark(model: Model) -> Values:
+    return System.build(model).base
+
+
+@compiled()
+def search_equilibrium(model: Model, base: Values, start: Array) -> tuple[dict[str, Any], Search]:
+    """The fields of a Result, and the search. A start of NaN means the benchmark."""
     system = System.build(model, base)
     fixed, start = jax.lax.stop_gradient((system, start))
     search = find_root(fixed, start)
@@ -103,7 +128,7 @@ def _solve(model: Model, base: Values | None, start: Array | None) -> tuple[dict
     # A product, so that the derivatives of a failed lane are NaN too and never a plausible zero.
     mask = jnp.where(converged, 1.0, jnp.nan)
     reference = {swap.name: jnp.asarray(1.0 if swap.how == "factor" else 0.0) for swap in model.swaps}
-    reference |= {swap.free: model.calibration[swap.free] for swap in model.swaps} | system.base
+    reference |= system.base
     for swap in model.swaps:
         if swap.how == "uniform" and swap.name not in system.base:
             reference[swap.name] = swap.anchor(reference[swap.free])[1]
@@ -117,4 +142,4 @@ def _solve(model: Model, base: Values | None, start: Array | None) -> tuple[dict
         "reached": search.reached,
         "point": search.z,
     }
-    return outcome, search, system.benchmark_holds
+    return outcome, search

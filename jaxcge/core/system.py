@@ -12,7 +12,6 @@ import numpy as np
 from jax import Array
 
 from jaxcge.core.declarations import Bounded, Positive, Unknown
-from jaxcge.core.elementary import exp, log
 from jaxcge.core.labels import entry_name, joined, shape_of
 from jaxcge.core.model import Model, Values
 from jaxcge.errors import InputError, listing
@@ -47,28 +46,33 @@ class System(eqx.Module):
     model: Model
     base: Values
     benchmark: Values
-    benchmark_holds: Array
     targets: tuple[Array, ...]
     anchors: tuple[tuple[Array, Array], ...]
 
     @classmethod
-    def build(cls, model: Model, base: Values | None = None) -> "System":
+    def benchmark_of(cls, model: Model) -> tuple[Values, Array]:
+        """The results at the benchmark, and whether it is an equilibrium."""
         calibrated, x = model.at_benchmark()
-        plain = cls(calibrated.with_fields(swaps=()), {}, {}, jnp.asarray(True), (), ())
+        plain = cls(calibrated.with_fields(swaps=()), {}, {}, (), ())
         z = plain.encode(vars(x))
         at = plain.evaluate(z)
         holds = jnp.max(jnp.abs(plain.complementarity(z, at.excess))) <= _BENCHMARK_TOLERANCE
-        benchmark = at.values | calibrated.welfare(at.values, at.values)
+        return at.values | calibrated.welfare(at.values, at.values), holds
+
+    @classmethod
+    def build(cls, model: Model, base: Values | None = None, known: tuple[Values, Array] | None = None) -> "System":
+        """`known` is `benchmark_of(model)`, for callers that build many systems on one calibration."""
+        benchmark, holds = known or cls.benchmark_of(model)
         if base is None:
             base = {name: jnp.where(holds, value, jnp.nan) for name, value in benchmark.items()}
         # A base's own welfare results are measured against something else.
-        base = base | calibrated.welfare(base, base)
+        base = base | model.welfare(base, base)
         anchors = []
         for swap in model.swaps:
             anchors.append(swap.anchor(model.value_of(swap.free)))
             model = model.with_values({swap.free: anchors[-1][0]})
         targets = tuple(swap.pick(base) if swap.target is None else swap.target for swap in model.swaps)
-        return cls(model, base, benchmark, holds, targets, tuple(anchors))
+        return cls(model, base, benchmark, targets, tuple(anchors))
 
     def along(self, progress: Array) -> "System":
         """The system a fraction of the way from the benchmark to the full shock."""
@@ -80,7 +84,7 @@ class System(eqx.Module):
         moved = {name: between(start, model.value_of(name)) for name, start in model.continuation_start().items()}
         pairs = zip(model.swaps, self.targets, strict=True)
         targets = tuple(between(swap.pick(self.benchmark), target) for swap, target in pairs)
-        return System(model.with_values(moved), self.base, self.benchmark, self.benchmark_holds, targets, self.anchors)
+        return System(model.with_values(moved), self.base, self.benchmark, targets, self.anchors)
 
     def blocks(self) -> Iterator[Block]:
         position = 0
@@ -97,7 +101,7 @@ class System(eqx.Module):
         parts = []
         for name, spec, shape, _ in self.blocks():
             value = jnp.broadcast_to(jnp.asarray(unknowns[name], float), shape)
-            parts.append(jnp.ravel(log(value) if isinstance(spec, Positive) else value / spec.scale))
+            parts.append(jnp.ravel(jnp.log(value) if isinstance(spec, Positive) else value / spec.scale))
         return jnp.concatenate([*parts, jnp.zeros(self.instrument_count)])
 
     def origin(self) -> Array:
@@ -110,7 +114,7 @@ class System(eqx.Module):
     def evaluate(self, z: Array) -> Evaluation:
         blocks = list(self.blocks())
         unknowns = {
-            name: exp(z[span].reshape(shape)) if isinstance(spec, Positive) else z[span].reshape(shape) * spec.scale
+            name: jnp.exp(z[span].reshape(shape)) if isinstance(spec, Positive) else z[span].reshape(shape) * spec.scale
             for name, spec, shape, span in blocks
         }
         model, instruments = self._with_instruments(z[blocks[-1].span.stop :])
@@ -163,7 +167,7 @@ class System(eqx.Module):
 
     @property
     def has_bounds(self) -> bool:
-        return any(isinstance(block.spec, Bounded) and math.prod(block.shape) for block in self.blocks())
+        return any(isinstance(block.spec, Bounded) and 0 not in block.shape for block in self.blocks())
 
     def complementarity(self, z: Array, excess: Array) -> Array:
         def rule(z: Array, excess: Array, lower: Array, upper: Any) -> Array:

@@ -83,7 +83,9 @@ def calibrate(
     for name, spending, budget in [("government", government, revenue), ("investment", investment, sum(savings))]:
         if closure[name] != "fixed" and (spending.sum() <= 0 or budget <= 0):
             closure[name] = "fixed"
-            notes.append(f'The SAM has no positive {name} budget to spend in shares, so the closure is {name} = "fixed".')
+            notes.append(
+                f'The SAM has no positive {name} budget to spend in shares, so the closure is {name} = "fixed".'
+            )
 
     traded = bool(imports.any() or exports.any())
     wages = [name for name in factors if name.casefold().startswith(("lab", "wage"))]

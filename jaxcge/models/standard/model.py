@@ -35,6 +35,10 @@ class Standard(Model):
     variables: ClassVar = VARIABLES
     closures: ClassVar = {"government": ("shares", "fixed"), "investment": ("shares", "fixed")}
     unvalued: ClassVar = {"real_government": _FIXED, "real_investment": _FIXED}
+    headline: ClassVar = tuple(
+        f"{name}_percent_change"
+        for name in ("real_gdp", "real_consumption", "real_exports", "real_imports", "exchange_rate")
+    )
 
     goods: tuple[str, ...] = axis()
     factors: tuple[str, ...] = axis()
@@ -180,7 +184,9 @@ class Standard(Model):
             "real_intermediates": (demand - final_demand).sum(),
         }
         for measure in ("nominal", "real"):
-            spending = sum(report[f"{measure}_{part}"] for part in ("consumption", "government", "investment", "exports"))
+            spending = sum(
+                report[f"{measure}_{part}"] for part in ("consumption", "government", "investment", "exports")
+            )
             report[f"{measure}_gdp"] = spending - report[f"{measure}_imports"]
             report[f"{measure}_gdp_less_tariffs"] = report[f"{measure}_gdp"] - report[f"{measure}_tariffs"]
         size = budget["household_income"]

@@ -1,0 +1,3 @@
+from benchmarks.sweep import main
+
+main()

@@ -1,0 +1,32 @@
+"""Newton's method on every draw, on jaxcge's own equations, from the solution at the central draw."""
+
+from collections.abc import Callable
+
+import jax
+import numpy as np
+import optimistix
+
+import jaxcge as cge
+from jaxcge.analysis.sweep import Plan
+from jaxcge.core.system import TOLERANCE, System
+
+
+def vmapped_newton(planned: Plan, block: int) -> Callable[[np.ndarray], np.ndarray]:
+    """EV by `optimistix.Newton`, stopped by the residual alone, in blocks that fit the cache."""
+    task = planned.task
+    start = cge.solve(task.placement.apply(task.chain, planned.design.centre())[-1]).point
+    # A huge rtol switches off the test on the step, which would cost it one more Jacobian.
+    solver = optimistix.Newton(rtol=1e30, atol=TOLERANCE)
+
+    @jax.jit
+    def solve(chain: tuple, x: jax.Array) -> jax.Array:
+        known = System.benchmark_of(chain[-1])
+
+        def one(draw: jax.Array) -> jax.Array:
+            system = System.build(task.placement.apply(chain, draw)[-1], None, known)
+            root = optimistix.root_find(lambda z, _: system.residual(z), solver, start, throw=False, max_steps=30)
+            return system.evaluate(root.value).values["ev"]
+
+        return jax.lax.map(one, x, batch_size=block)
+
+    return lambda x: np.asarray(solve(task.chain, x))

@@ -1,0 +1,3 @@
+from jaxcge.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Sweeps, sensitivity, gradients and optimal policy, for any model."""

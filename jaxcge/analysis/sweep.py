@@ -1,0 +1,200 @@
+"""Solve a model at many draws of its parameters."""
+
+import contextlib
+import hashlib
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxcge import __version__
+from jaxcge.analysis.batch import BatchSolver, Task
+from jaxcge.analysis.chain import Base, Chain, bare, chain_of
+from jaxcge.analysis.designs import Design, make_design
+from jaxcge.analysis.draws import Sweep
+from jaxcge.analysis.gradients import directions
+from jaxcge.analysis.inputs import Beliefs, place, resolve
+from jaxcge.analysis.outputs import Names, Outputs
+from jaxcge.analysis.points import own_points
+from jaxcge.analysis.storage import Folder, Memory, Part, Store, encode
+from jaxcge.analysis.workers import in_threads
+from jaxcge.core.labels import entry_name
+from jaxcge.core.model import Model
+from jaxcge.core.result import welfare_warnings
+from jaxcge.errors import InputError
+
+Progress = Callable[[int, int], None]
+_MOST_BYTES_IN_MEMORY = 4 * 2**30
+_MOST_COLUMNS = 100_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A sweep that has been checked and not yet run."""
+
+    task: Task
+    design: Design
+    manifest: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a thread or a worker needs to make one part."""
+
+    solver: BatchSolver
+    design: Design
+    manifest: dict[str, Any]
+    as_parquet: bool
+
+    def __call__(self, index: int) -> Part:
+        start = index * self.manifest["part_size"]
+        stop = min(start + self.manifest["part_size"], self.design.count)
+        x = self.design.points(start, stop)
+        batch, task = self.solver.solve(x), self.solver.task
+        names = [*self.manifest["inputs"], *(entry_name(*entry) for entry in self.manifest["outputs"])]
+        columns = {"draw": np.arange(start, stop), "converged": batch.converged}
+        columns |= dict(zip(names, np.vstack([x.T, batch.values.T]).copy(order="C"), strict=True))
+        moved = [name for name, flag in zip(task.chain[-1].unvalued, batch.moved, strict=True) if flag]
+        tally = {
+            "failed": int((~batch.converged).sum()),
+            "undefined": int((batch.converged & np.isnan(batch.values).any(1)).sum()),
+            "second_pass": batch.second_pass,
+            "evaluations": batch.evaluations,
+            "warnings": welfare_warnings(task.chain[-1], moved) if task.outputs.reports_welfare else [],
+        }
+        return Part(index, encode(columns, tally) if self.as_parquet else columns, tally)
+
+
+def sweep(
+    model: Model,
+    parameters: Beliefs | pd.DataFrame,
+    draws: int | None = None,
+    seed: int = 0,
+    *,
+    method: str | None = None,
+    outputs: Names = "ev",
+    base: Base = None,
+    gradient: Names = (),
+    levels: int | None = None,
+    correlations: Mapping[tuple[str, str], float] | None = None,
+    out: str | Path | None = None,
+    restart: bool = False,
+    progress: Progress | None = None,
+) -> Sweep:
+    """`outputs` at each draw of `parameters`: distributions by name, or a table of points.
+
+    `base` is solved with the same draw. `gradient` names parameters by which to differentiate at every draw.
+    With `out`, draws stream to Parquet in that folder, and an interrupted sweep carries on.
+    """
+    planned = plan(
+        model,
+        parameters,
+        draws,
+        seed,
+        method=method,
+        outputs=outputs,
+        base=base,
+        gradient=gradient,
+        levels=levels,
+        correlations=correlations,
+    )
+    found = execute(planned, out, restart, progress)
+    if found.failed:
+        warnings.warn(found.warnings[0], stacklevel=2)
+    return found
+
+
+def plan(
+    model: Model,
+    parameters: Beliefs | pd.DataFrame,
+    draws: int | None,
+    seed: int,
+    *,
+    method: str | None = None,
+    outputs: Names = "ev",
+    base: Base = None,
+    gradient: Names = (),
+    levels: int | None = None,
+    correlations: Mapping[tuple[str, str], float] | None = None,
+) -> Plan:
+    chain = chain_of(model, base)
+    if isinstance(parameters, pd.DataFrame):
+        if method not in (None, "table") or draws is not None or levels is not None or correlations:
+            raise InputError("A table of points is the whole design. Leave out method, draws, levels and correlations.")
+        design: Design = own_points(model, parameters)
+    else:
+        design = make_design(resolve(model, parameters), method or "sobol", draws, seed, levels, correlations)
+    return plan_design(chain, design, outputs, gradient, seed)
+
+
+def plan_design(chain: Chain, design: Design, outputs: Names, gradient: Names = (), seed: int = 0) -> Plan:
+    model = chain[-1]
+    chosen = Outputs.of(model, outputs)
+    chain, placement, notes = place(chain, design.inputs)
+    moved = directions(chain, gradient) if gradient else None
+    by = moved.entries if moved else []
+    if (columns := len(chosen.entries) * (1 + len(by)) + len(design.inputs)) > _MOST_COLUMNS:
+        raise InputError(f"This sweep has {columns:,} columns, and the limit is {_MOST_COLUMNS:,}. Name fewer outputs.")
+    slopes = [
+        (f"d_{of}_d_{name}", "/".join(filter(None, [of_label, label])))
+        for of, of_label in chosen.entries
+        for name, label in by
+    ]
+    task = Task(bare(chain), placement, moved.placement if moved else None, chosen, len(by))
+    inputs = {
+        column.name: "from the table" if design.method == "table" else str(column.distribution)
+        for column in design.inputs
+    }
+    if clash := {*inputs} & {*chosen.names}:
+        raise InputError(
+            f"{min(clash)} is drawn, so it cannot also be freed by a swap and reported. Do one or the other."
+        )
+    manifest = {
+        "draws": design.count,
+        "method": design.method,
+        "seed": int(seed),
+        "unit": model.about.unit,
+        "inputs": inputs,
+        "outputs": [*map(list, chosen.entries), *map(list, slopes)],
+        "groups": design.groups,
+        "is_sample": design.is_sample,
+        "notes": notes + [design.caveat] * bool(design.caveat),
+    }
+    return Plan(task, design, manifest | {"fingerprint": _fingerprint(task, design, manifest)})
+
+
+def _fingerprint(task: Task, design: Design, manifest: dict[str, Any]) -> str:
+    """Of everything that decides the numbers: the calibrated models, the shocks, the design, the outputs."""
+    leaves, structure = jax.tree.flatten(task)
+    sample = getattr(design, "table", design.points(0, min(design.count, 4)))
+    digest = hashlib.sha256(repr((__version__, str(structure), manifest)).encode())
+    for array in (*leaves, sample):
+        digest.update(np.asarray(array).tobytes())
+    return digest.hexdigest()
+
+
+def execute(
+    planned: Plan, out: str | Path | None = None, restart: bool = False, progress: Progress | None = None
+) -> Sweep:
+    task, design = planned.task, planned.design
+    if out is None and (size := 8 * design.count * (len(design.inputs) + task.width)) > _MOST_BYTES_IN_MEMORY:
+        raise InputError(
+            f'These draws take {size / 2**30:,.1f} GB, above the 4 GB kept in memory. Give out="a folder".'
+        )
+    solver = BatchSolver(task, design)
+    manifest = planned.manifest | {"part_size": solver.part_size}
+    store: Store = Memory() if out is None else Folder(Path(out))
+    with store.opened(manifest, restart) if isinstance(store, Folder) else contextlib.nullcontext(manifest) as manifest:
+        size, job = manifest["part_size"], Job(solver, design, manifest, out is not None)
+        missing = [index for index in range(-(-design.count // size)) if index not in store.tallies]
+        with contextlib.closing(in_threads(job, missing)) as parts:  # type: ignore[type-var]
+            for part in parts:
+                store.add(part)
+                if progress:
+                    progress(min(len(store.tallies) * size, design.count), design.count)
+    return Sweep(store, manifest)

@@ -1,0 +1,111 @@
+"""The command line. Heavy imports wait until a command needs them."""
+
+import contextlib
+import shutil
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxcge import __version__, cache
+from jaxcge.errors import JaxcgeError, SolveError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
+Data = Annotated[str | None, typer.Option(metavar="PATH", help="Data to use in place of the study's own.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"jaxcge {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def root(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    """Differentiable computable general equilibrium models.
+
+    Exit status: 0 done, 2 bad input, 3 no equilibrium found.
+    """
+
+
+@contextlib.contextmanager
+def _progress_bar() -> Iterator[Any]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        tasks = [bar.add_task("Reading", total=None)]
+
+        def show(doing: str, done: int, total: int | None) -> None:
+            if bar.tasks[0].description != doing:
+                bar.remove_task(tasks.pop())
+                tasks.append(bar.add_task(doing, total=total))
+            bar.update(tasks[0], completed=done)
+
+        yield show
+
+
+@app.command()
+def run(
+    study: StudyPath,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the outputs.")],
+    data: Data = None,
+    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    restart: Annotated[
+        bool, typer.Option("--restart", help="Discard the draws of an unfinished sweep in DIR.")
+    ] = False,
+) -> None:
+    """Do all that a study file asks, and print the headline table."""
+    from jaxcge.report.terminal import render
+    from jaxcge.study.run import run_study
+
+    if problem := cache.enable():
+        print(f"Note: {problem}", file=sys.stderr)
+    with _progress_bar() as progress:
+        findings = run_study(study, out, data=data, restart=restart, progress=progress)
+    print(render(findings, shutil.get_terminal_size((120, 24)).columns))
+    print(f"\nThe outputs are in {out}")
+
+
+@app.command()
+def describe(study: StudyPath, data: Data = None) -> None:
+    """List the parameters, variables, labels and closures of a study's model."""
+    from jaxcge.study.describe import describe
+    from jaxcge.study.study import Study
+
+    print(describe(Study(study, data)))
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, typer.Argument(help="The example to copy out. Leave it out for the list.")] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put it.")] = Path(),
+) -> None:
+    """List the bundled studies, or copy one out."""
+    from jaxcge.study.examples import copy_example, examples, title_of
+
+    if name is None:
+        print("\n".join(f"{name:24}{title_of(path)}" for name, path in examples().items()))
+        return
+    path = copy_example(name, out)
+    command = f"python {path}" if path.suffix == ".py" else f"jaxcge run {path} --out {path.stem}_out"
+    print(f"Wrote {path}. Run it with: {command}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows console or pipe may lack a label's characters.
+        getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="jaxcge")
+    except JaxcgeError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(3 if isinstance(error, SolveError) else 2)

@@ -1,0 +1,53 @@
+"""What a study's model offers, as text."""
+
+import numpy as np
+import pandas as pd
+
+from jaxcge.core.model import Model
+from jaxcge.errors import listing
+from jaxcge.report.numbers import number
+from jaxcge.report.terminal import printable, text_table
+from jaxcge.study.study import Study
+
+
+def _span(model: Model, name: str) -> str:
+    values = np.asarray(model.value_of(name))
+    return " to ".join(dict.fromkeys(number(float(end)) for end in (values.min(), values.max()))) if values.size else ""
+
+
+def describe(study: Study) -> str:
+    model = study.base
+    parameters = {
+        name: {"by": "/".join(spec.axes), "value": _span(model, name), "must be": str(spec.range), "meaning": spec.doc}
+        for name, spec in model.parameters.items()
+    }
+    declared = {name: model.variable(name) for name in model.result_shapes()}
+    variables = {
+        name: {"by": "/".join(spec.axes), "kind": spec.kind, "meaning": spec.doc} for name, spec in declared.items()
+    }
+    axes = dict.fromkeys(axis for spec in (*model.parameters.values(), *declared.values()) for axis in spec.axes)  # type: ignore[attr-defined]
+    closures = [
+        f"{option} = {getattr(model, f'{option}_closure')}    (choices: {', '.join(choices)})"
+        for option, choices in model.closures.items()
+    ]
+    lists = {
+        "Labels": [
+            f"{axis} ({len(model.axis_labels(axis))}): {listing(model.axis_labels(axis), 500)}" for axis in axes
+        ],
+        "Account roles": [f"{role}: {listing(names, 500)}" for role, names in model.about.roles if names],
+        "Closures": [
+            *closures,
+            "Any scenario may also hold a result and free a parameter: swaps = [{ hold = ..., free = ... }]",
+        ],
+        "Scenarios": [f"{name}  {scenario.description}".rstrip() for name, scenario in study.scenarios.items()],
+        "Notes": [*study.notes, *model.about.notes],
+    }
+    unit = f", in {model.about.unit}" if model.about.unit else ""
+    parts = [repr(model).splitlines()[0] + unit]
+    parts += [
+        f"{title}\n{text_table(pd.DataFrame(rows).T)}"
+        for title, rows in [("Parameters", parameters), ("Variables", variables)]
+        if rows
+    ]
+    parts += ["\n  ".join([title, *lines]) for title, lines in lists.items() if lines]
+    return printable("\n\n".join(parts))

@@ -1,0 +1,87 @@
+"""The kinds of model that a study file may name, each with its way of reading data."""
+
+import csv
+import hashlib
+import importlib
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jaxcge.accounts.bundled import DATA_SETS, data_path, describe_data
+from jaxcge.accounts.decoding import read_bytes
+from jaxcge.core.model import Model
+from jaxcge.errors import InputError, require_known, suggestion
+from jaxcge.study.schema import ModelSection
+
+
+class Kind(NamedTuple):
+    model: str
+    constructor: str
+    reader: str
+
+
+KINDS = {
+    "standard": Kind("Standard", "from_sam", "read_sam"),
+}
+
+
+class Source(NamedTuple):
+    """`build` calibrates the model under a closure."""
+
+    build: Callable[[Mapping[str, str]], Model]
+    record: dict[str, Any]
+    files: tuple[Path, ...] = ()
+
+
+def _keywords(function: Any) -> list[str]:
+    return [name for name, slot in inspect.signature(function).parameters.items() if slot.kind is slot.KEYWORD_ONLY]
+
+
+def open_source(section: ModelSection, folder: Path, data: str | Path | None) -> Source:
+    require_known(section.kind, KINDS, "kind of model")
+    kind, package = KINDS[section.kind], importlib.import_module("jaxcge")
+    cls, reader = getattr(package, kind.model), getattr(package, kind.reader)
+    constructor, options = getattr(cls, kind.constructor), dict(section.model_extra or {})
+    for key in options:
+        if key not in _keywords(constructor) + _keywords(reader):
+            known = [*type(section).model_fields, *_keywords(constructor), *_keywords(reader)]
+            hint = "Parameters go under [parameters]." if key in cls.__dataclass_fields__ else suggestion(key, known)
+            raise InputError(f'Unknown key "{key}". {hint}')
+    name = str(data) if data is not None else section.data
+    if name is None:
+        raise InputError("This study names no data. Give the file with --data PATH, or add data under [model].")
+    path = data_path(name) if name in DATA_SETS else Path(name) if data is not None else beside(folder, name)
+    if not path.exists():
+        hint = (
+            suggestion(name, DATA_SETS).replace("Choose from", "The bundled ones are")
+            if not path.suffix
+            else "Check the path, or give it with --data."
+        )
+        raise InputError(f'There is no file {path}, and no bundled data set "{name}". {hint}')
+    tables = reader(path, **{key: options.pop(key) for key in _keywords(reader) if key in options})
+    tables.attrs.update(describe_data(name) if name in DATA_SETS else {})
+    tables.attrs["names"] = tables.attrs.get("names", {}) | _names(section.names, folder)
+    if section.unit is not None:
+        tables.attrs["unit"] = section.unit
+    digest = hashlib.sha256()
+    for file in sorted(path.glob("*.csv")) if path.is_dir() else [path]:
+        digest.update(read_bytes(file))
+    record = {"data": name if name in DATA_SETS else path.name, "data_sha256": digest.hexdigest()}
+    return Source(
+        lambda closure: constructor(tables, closure={**section.closure, **closure}, **options),
+        record,
+        (path.resolve(),),
+    )
+
+
+def beside(folder: Path, name: str) -> Path:
+    """A path in a study file is relative to that file, and may have been typed on Windows."""
+    return folder / Path(name.replace("\\", "/")).expanduser()
+
+
+def _names(names: Mapping[str, str] | str, folder: Path) -> dict[str, str]:
+    if not isinstance(names, str):
+        return dict(names)
+    with beside(folder, names).open(encoding="utf-8-sig") as file:
+        return {row["code"]: row["name"] for row in csv.DictReader(file)}

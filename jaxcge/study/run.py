@@ -1,0 +1,125 @@
+"""Do all that a study asks."""
+
+import contextlib
+import functools
+from collections.abc import Callable
+from pathlib import Path
+
+from jaxcge.analysis.chain import without_benchmark
+from jaxcge.analysis.gradients import directions, gradient_table
+from jaxcge.analysis.outputs import Outputs
+from jaxcge.analysis.storage import Folder
+from jaxcge.analysis.sweep import Plan, execute
+from jaxcge.core.model import Model
+from jaxcge.core.result import Result
+from jaxcge.core.solve import solve
+from jaxcge.errors import SolveError
+from jaxcge.files import exclusive
+from jaxcge.report.findings import Comparison, Findings, compare
+from jaxcge.study.outputs import remove_earlier, write_outputs
+from jaxcge.study.study import Study
+from jaxcge.study.uncertainty import plan_sweeps
+
+#: Called with what is being done, and how much of how much.
+Progress = Callable[[str, int, int | None], None]
+
+
+def run_study(
+    path: str | Path,
+    out: str | Path | None = None,
+    *,
+    data: str | Path | None = None,
+    model: Model | None = None,
+    restart: bool = False,
+    progress: Progress | None = None,
+) -> Findings:
+    """Run a study file, and write its outputs to the folder `out`. `model` takes the place of its [model] section."""
+    progress = progress or (lambda *_: None)
+    study, folder = Study(path, data, model), None if out is None else Path(out)
+    _check_names(study)
+    plans = plan_sweeps(study)
+    with contextlib.nullcontext() if folder is None else exclusive(folder):
+        restarts = _draws_to_replace(plans, folder, restart)
+        findings = _solve_scenarios(study, progress)
+        _differentiate(study, findings, progress)
+        _compare(study, findings)
+        if folder and restarts:
+            remove_earlier(folder)
+        for name, plan in plans.items():
+            step = functools.partial(progress, f"Sweeping {name}")
+            step(0, plan.design.count)
+            with study.at(f"scenarios.{name}"):
+                findings.sweeps[name] = sweep = execute(
+                    plan, folder and folder / "draws" / name, name in restarts, step
+                )
+                if sweep.failed == sweep.draws:
+                    raise SolveError(
+                        f"None of the {sweep.draws:,} draws has an equilibrium that could be found. Narrow the "
+                        "distributions."
+                    )
+        if folder:
+            progress("Writing", 0, None)
+            write_outputs(folder, study, findings)
+    return findings
+
+
+def _check_names(study: Study) -> None:
+    """A misspelt name is found before anything is solved."""
+    if section := study.file.gradient:
+        with study.at("gradient"):
+            for chain in study.chosen(section.scenarios).values():
+                Outputs.of(chain[-1], section.of)
+                directions(chain, section.wrt)
+    for table in study.file.tables:
+        with study.at("tables"):
+            for chain in study.chosen(table.scenarios).values():
+                Outputs.of(chain[-1], table.results)
+
+
+def _draws_to_replace(plans: dict[str, Plan], out: Path | None, restart: bool) -> list[str]:
+    """A finished sweep of another study is replaced, as its tables are. An unfinished one is never given up unasked."""
+    names = []
+    for name, plan in plans.items() if out else ():
+        folder = Folder(out / "draws" / name)  # type: ignore[operator]
+        if restart or (folder.differs_from(plan.manifest) and folder.is_finished()):
+            names.append(name)
+        else:
+            folder.require_resumable(plan.manifest)
+    return names
+
+
+def _solve_scenarios(study: Study, progress: Progress) -> Findings:
+    results: dict[str, Result] = {}
+    lineages = {name: study.lineage(name) for name in study.scenarios}
+    for count, name in enumerate(sorted(lineages, key=lambda name: len(lineages[name]))):
+        progress("Solving scenarios", count, len(lineages))
+        chain, base = without_benchmark(study.chains[name]), None
+        if len(lineages[name]) > 1:
+            base = results[lineages[name][-2]]
+        elif len(chain) > 1:
+            with study.at("parameters"):
+                base = solve(chain[0])
+        with study.at(f"scenarios.{name}"):
+            results[name] = solve(chain[-1], base=base)
+    return Findings(
+        {name: results[name] for name in study.scenarios},
+        title=study.file.title,
+        descriptions={name: scenario.description for name, scenario in study.scenarios.items()},
+        relative_to={name: names[-2] for name, names in lineages.items() if len(names) > 1},
+        notes=list(study.notes),
+    )
+
+
+def _differentiate(study: Study, findings: Findings, progress: Progress) -> None:
+    if section := study.file.gradient:
+        for name, chain in study.chosen(section.scenarios).items():
+            progress(f"Differentiating {name}", 0, None)
+            with study.at("gradient"):
+                findings.gradients[name] = gradient_table(chain[-1], section.of, section.wrt, base=chain[:-1])
+
+
+def _compare(study: Study, findings: Findings) -> None:
+    for table in study.file.tables:
+        names = list(study.chosen(table.scenarios))
+        results = {name: findings.results.get(name) or solve(study.base, base=study.base) for name in names}
+        findings.comparisons.append(Comparison(table.title, compare(results, table.results), table.decimals))

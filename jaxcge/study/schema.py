@@ -1,0 +1,104 @@
+"""What a study file may say."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from jaxcge.errors import suggestion
+
+Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+Whole = Annotated[
+    int, BeforeValidator(lambda value: int(value) if isinstance(value, float) and value.is_integer() else value)
+]
+Number = Annotated[float, Field(allow_inf_nan=False)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict) and cls.model_config.get("extra") != "allow":
+            for key in given:
+                if key not in cls.model_fields:
+                    raise ValueError(f'Unknown key "{key}". {suggestion(key, cls.model_fields)}')
+        return given
+
+
+class ModelSection(Section):
+    """Any further key is an option of that kind of model, or of the reader."""
+
+    model_config = ConfigDict(extra="allow")
+
+    kind: str
+    data: str | None = None
+    closure: dict[str, str] = {}
+    unit: str | None = None
+    names: dict[str, str] | str = {}
+
+
+class SwapSection(Section):
+    hold: str
+    free: str
+    at: Any = None
+    how: str = "each"
+    labels: Names | None = None
+
+
+class Scenario(Section):
+    description: str = ""
+    relative_to: str | None = None
+    closure: dict[str, str] = {}
+    set: dict[str, Any] = {}
+    scale: dict[str, Any] = {}
+    add: dict[str, Any] = {}
+    swaps: list[SwapSection] = []
+
+
+class Correlation(Section):
+    between: Annotated[list[str], Field(min_length=2, max_length=2)]
+    rank: Number
+
+
+class Uncertainty(Section):
+    scenarios: Names | None = None
+    parameters: dict[str, Any] = {}
+    points: str | None = None
+    method: str | None = None
+    draws: Whole | None = None
+    levels: Whole | None = None
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    outputs: Names = ["ev"]
+    gradient: Names = []
+    correlations: list[Correlation] = []
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.parameters) == bool(self.points):
+            raise ValueError("Give either parameters, with their distributions, or points, a table of them.")
+        return self
+
+
+class Gradient(Section):
+    scenarios: Names | None = None
+    of: Names = ["ev"]
+    wrt: Names
+
+
+class TableSection(Section):
+    title: str = ""
+    scenarios: Names | None = None
+    results: Names
+    decimals: Annotated[Whole, Field(ge=0, le=15)] | None = None
+
+
+class StudyFile(Section):
+    format_version: Annotated[Whole, Field(ge=1, le=1)] = 1
+    title: str = ""
+    model: ModelSection | None = None
+    parameters: dict[str, Any] = {}
+    scenarios: dict[str, Scenario] = {}
+    tables: list[TableSection] = []
+    uncertainty: Uncertainty | None = None
+    gradient: Gradient | None = None

@@ -1,0 +1,111 @@
+"""A study: its file, its calibrated model, and each scenario as a chain of models."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from jaxcge.analysis.chain import Chain
+from jaxcge.core.model import Model
+from jaxcge.errors import InputError, require_known
+from jaxcge.study.kinds import Source, open_source
+from jaxcge.study.reading import located, read_toml, validated
+from jaxcge.study.schema import Scenario, StudyFile
+
+BASE = "base"
+# A scenario's name is also that of its folder of draws, on any system.
+_SAFE_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)(\.|$))\w([\w .+%-]{0,58}[\w+%])?", re.IGNORECASE)
+
+
+class Study:
+    def __init__(self, path: str | Path, data: str | Path | None = None, model: Model | None = None) -> None:
+        self.path = Path(path)
+        self.content, self.notes = read_toml(self.path)
+        with located(str(self.path)):
+            self.file = validated(StudyFile, self.content)
+        with self.at("model"):
+            self.source = self._open(data, model)
+        self._bases: dict[tuple[tuple[str, str], ...], Model] = {}
+        self.base = self._base({}, "model")
+        self.scenarios: dict[str, Scenario] = self.file.scenarios or {BASE: Scenario()}
+        self._check_names()
+        self.chains = {name: self._chain(name) for name in self.scenarios}
+
+    def at(self, key: str) -> Any:
+        return located(f"{self.path}, [{key}]")
+
+    def _open(self, data: str | Path | None, model: Model | None) -> Source:
+        if model is None:
+            if self.file.model is None:
+                raise InputError(
+                    'This section is missing. Add it, with kind = "standard" and data = "japan_2005", say.'
+                )
+            return open_source(self.file.model, self.path.parent, data)
+        if self.file.model is not None or data is not None:
+            raise InputError("The model was given from Python, so leave this section and data out.")
+
+        def build(closure: Mapping[str, str]) -> Model:
+            if closure:
+                raise InputError("A model given from Python keeps its closure. Use swaps to change it.")
+            return model
+
+        return Source(build, {"data": model.about.source, "data_sha256": None})
+
+    def _base(self, closure: Mapping[str, str], key: str) -> Model:
+        choice = tuple(sorted(closure.items()))
+        if choice not in self._bases:
+            with self.at(key):
+                model = self.source.build(closure)
+            with self.at("parameters"):
+                self._bases[choice] = model.set(**self.file.parameters)
+        return self._bases[choice]
+
+    def _check_names(self) -> None:
+        seen: dict[str, str] = {}
+        for name in self.scenarios:
+            with self.at(f"scenarios.{name}"):
+                if not _SAFE_NAME.fullmatch(name):
+                    raise InputError("A scenario's name also names a folder. Use up to 60 letters, digits, _ and -.")
+                if seen.setdefault(name.casefold(), name) != name:
+                    raise InputError(f'This differs from "{seen[name.casefold()]}" only in letter case. Rename one.')
+
+    def lineage(self, name: str) -> list[str]:
+        """The scenario, after those that it builds on."""
+        names = [name]
+        while (parent := self.scenarios[names[0]].relative_to) is not None and (
+            parent != BASE or BASE in self.scenarios
+        ):
+            with self.at(f"scenarios.{names[0]}"):
+                require_known(parent, self.scenarios, "scenario under relative_to:")
+                if parent in names:
+                    raise InputError(
+                        f"relative_to goes round in a circle: {' → '.join([*reversed(names), parent])}. Remove one."
+                    )
+            names.insert(0, parent)
+        return names
+
+    def _chain(self, name: str) -> Chain:
+        names, closure, members = self.lineage(name), {}, []  # type: ignore[var-annotated]
+        for count, member in enumerate(names, start=1):
+            closure = closure | self.scenarios[member].closure
+            model = self._base(closure, f"scenarios.{member}")
+            members += [model] if count == 1 else []
+            for step in names[:count]:
+                with self.at(f"scenarios.{step}"):
+                    model = apply(self.scenarios[step], model)
+            members.append(model)
+        return tuple(members)
+
+    def chosen(self, names: Sequence[str] | None) -> dict[str, Chain]:
+        """The scenarios that a section applies to: all, unless it names some. "base" is the one with no change."""
+        known = {BASE: (self.base, self.base)} | self.chains
+        for name in names or ():
+            require_known(name, known, "scenario")
+        return dict(self.chains) if names is None else {name: known[name] for name in names}
+
+
+def apply(scenario: Scenario, model: Model) -> Model:
+    model = model.set(**scenario.set).scale(**scenario.scale).add(**scenario.add)
+    for swap in scenario.swaps:
+        model = model.swap(swap.hold, swap.free, at=swap.at, how=swap.how, labels=swap.labels)
+    return model

@@ -1,0 +1,33 @@
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import jaxcge as cge
+
+ROOT = Path(__file__).parents[1]
+
+
+def python(*arguments, **options):
+    return subprocess.run([sys.executable, *arguments], check=True, capture_output=True, text=True, **options).stdout
+
+
+def test_a_wheel_holds_the_data_and_examples(tmp_path):
+    python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    assert python("-c", "import jaxcge.files as f; print(f.bundled('data'))", **outside).startswith(str(tmp_path))
+    python("-m", "jaxcge", "example", "air_transport", **outside)
+    assert "30 goods" in python("-m", "jaxcge", "describe", "air_transport.toml", **outside)
+
+
+def test_help_needs_no_heavy_import_and_import_turns_on_float64():
+    code = "import sys, jaxcge.cli; print({'jax', 'pandas'} & {*sys.modules})"
+    code += "; import jax.numpy as jnp; print(jnp.ones(1).dtype)"
+    assert python("-c", code).split() == ["set()", "float64"]
+
+
+def test_every_public_name_exists():
+    assert all(callable(getattr(cge, name)) for name in cge.__all__)
