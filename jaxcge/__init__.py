@@ -35,6 +35,7 @@ _PUBLIC = {
     "analysis.gradients": ["gradient", "hessian", "jacobian"],
     "analysis.sweep": ["sweep"],
     "study.run": ["run_study"],
+    "models.government": ["Government"],
     "models.standard": ["Standard"],
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}

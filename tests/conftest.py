@@ -90,3 +90,8 @@ def run_text(command, tmp_path):
         return command("run", tmp_path / "study.toml", "--out", tmp_path / "out", *(options or ["--no-report"]))
 
     return run
+
+
+@pytest.fixture(scope="session")
+def government():
+    return cge.Government.from_sam(cge.load_sam("takeda_government"))

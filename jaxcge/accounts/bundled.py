@@ -22,6 +22,7 @@ class DataSet(NamedTuple):
 DATA_SETS = {
     "japan_2005": DataSet("japan_2005.csv", "million yen", "japan_labels.csv"),
     "japan_2000": DataSet("japan_2000.csv", "million yen", "japan_labels.csv"),
+    "takeda_government": DataSet("takeda_government.csv", "", made_up=True),
     "textbook": DataSet("textbook.csv", "", made_up=True),
 }
 

@@ -157,7 +157,7 @@ class System(eqx.Module):
     def _by_bounds(self, z: Array, vector: Array, rule: Callable[[Array, Array, Array, Any], Array]) -> Array:
         """`vector`, with each bounded block replaced by rule(its z, its part of the vector, lower, upper)."""
         for _, spec, shape, span in self.blocks():
-            if isinstance(spec, Bounded) and math.prod(shape):
+            if isinstance(spec, Bounded) and 0 not in shape:
                 lower, upper = (
                     None if bound is None else jnp.ravel(jnp.broadcast_to(bound / spec.scale, shape))
                     for bound in (spec.lower, spec.upper)

@@ -52,7 +52,8 @@ def sections(findings: Findings) -> Iterator[Comparison]:
             names = [
                 f"{p}[{label}]" if label else p for p, label in zip(largest["parameter"], largest["label"], strict=True)
             ]
-            title = f"Gradient of {in_words(model, str(of), unit=False)} in {name}: the largest {len(largest)} of {len(rows)}"
+            title = f"Gradient of {in_words(model, str(of), unit=False)} in {name}"
+            title += f": the largest {len(largest)} of {len(rows)}"
             yield Comparison(title, largest[["value", "elasticity"]].set_axis(names))
 
 

@@ -23,6 +23,7 @@ class Kind(NamedTuple):
 
 KINDS = {
     "standard": Kind("Standard", "from_sam", "read_sam"),
+    "government": Kind("Government", "from_sam", "read_sam"),
 }
 
 

@@ -1,0 +1,3 @@
+from jaxcge.models.government.model import Government
+
+__all__ = ["Government"]
