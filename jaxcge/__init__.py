@@ -36,6 +36,10 @@ _PUBLIC = {
     "analysis.sweep": ["sweep"],
     "study.run": ["run_study"],
     "models.government": ["Government"],
+    "accounts.energy_tables": ["read_energy_tables"],
+    "models.energy": ["Energy"],
+    "accounts.regional_table": ["read_regional_table"],
+    "models.regional": ["Regional"],
     "models.standard": ["Standard"],
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -35,7 +35,7 @@ def assert_homogeneous(model, tolerance=1e-8):
 
 
 def read_table(path):
-    return pd.read_csv(path, keep_default_na=False, na_values=[""]).fillna({"label": ""})
+    return pd.read_csv(path, keep_default_na=False, na_values=[""], dtype={"label": str}).fillna({"label": ""})
 
 
 def random_sam(seed, goods=4, unit=1.0):

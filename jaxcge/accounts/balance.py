@@ -6,12 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jaxcge.accounts.entropy import closest_cells
-from jaxcge.accounts.gaps import beyond_rounding, gap_table
+from jaxcge.accounts.gaps import NEGLIGIBLE_SHARE, beyond_rounding, gap_table
 from jaxcge.accounts.sam import amount, as_sam, make_sam, source_of
 from jaxcge.errors import InputError, listing, require_known
-
-# Below this share a gap is closed even if the digits no longer show rounding, as after a change of unit.
-_NEGLIGIBLE_SHARE = 2e-6
 
 
 def balance_sam(
@@ -72,7 +69,7 @@ def prepare_for_calibration(sam: pd.DataFrame, *, balance: bool = False) -> tupl
     """Close rounding gaps (or, with `balance`, any gaps) and say so; refuse a SAM that is further off."""
     sam = as_sam(sam)
     notes, gaps = list(sam.attrs.get("notes", ())), gap_table(sam)
-    wrong = gaps[beyond_rounding(gaps) & (gaps["share"] > _NEGLIGIBLE_SHARE)].sort_values("share", ascending=False)
+    wrong = gaps[beyond_rounding(gaps) & (gaps["share"] > NEGLIGIBLE_SHARE)].sort_values("share", ascending=False)
     if len(wrong) and not balance:
         lines = (
             f"account {name} receives {amount(row.receives)} but pays {amount(row.pays)} (gap {100 * row.share:.2g}%)"

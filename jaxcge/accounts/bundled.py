@@ -23,6 +23,8 @@ DATA_SETS = {
     "japan_2005": DataSet("japan_2005.csv", "million yen", "japan_labels.csv"),
     "japan_2000": DataSet("japan_2000.csv", "million yen", "japan_labels.csv"),
     "takeda_government": DataSet("takeda_government.csv", "", made_up=True),
+    "energy_demo": DataSet("energy_demo", "billion", "energy_demo/labels.csv", is_sam=False, made_up=True),
+    "regions_demo": DataSet("regions_demo.csv", "billion", is_sam=False, made_up=True),
     "textbook": DataSet("textbook.csv", "", made_up=True),
 }
 
@@ -46,7 +48,7 @@ def load_sam(name: str) -> pd.DataFrame:
     """A bundled SAM, such as "japan_2005"."""
     path = data_path(name)
     if not DATA_SETS[name].is_sam:
-        raise InputError(f'"{name}" is not a SAM. Give its name to the model\'s from_tables.')
+        raise InputError(f'"{name}" is not a SAM. Give its name to Energy.from_tables or Regional.from_table.')
     sam = read_sam(path)
     sam.attrs = describe_data(name)
     return sam

@@ -6,6 +6,8 @@ import pandas as pd
 _NOISE = 1e-11
 # No gap above this share of an account passes as rounding: closing it would change the economy.
 LARGEST_ROUNDING_SHARE = 1e-3
+# Below this share a gap is closed even if the digits no longer show rounding, as after a change of unit.
+NEGLIGIBLE_SHARE = 2e-6
 _MOST_DIGITS = 12
 
 

@@ -21,3 +21,14 @@ def read_sam(source: str | Path) -> pd.DataFrame:
     table = pd.DataFrame(cells.iloc[1:, 1:].replace("", "0").to_numpy(), cells.iloc[1:, 0], cells.iloc[0, 1:])
     table.attrs["source"] = path.name
     return as_sam(table)
+
+
+def read_table(source: str | Path, *, sheet: str | None = None) -> pd.DataFrame:
+    path = Path(source)
+    if sheet is None:
+        table = pd.read_csv(path, index_col=0)
+    else:
+        table = pd.read_excel(path, sheet_name=sheet, index_col=0, engine="calamine")
+    table = table.fillna(0.0).astype(float)
+    table.attrs["source"] = path.name
+    return table

@@ -65,9 +65,9 @@ class Ledger:
     def require_all_taken(self, model: str, remedy: str) -> None:
         left = np.argwhere((self._values != 0) & ~self._taken)
         if len(left):
-            names = self.sam.index
+            rows, columns = self.sam.axes
             cells = (
-                f"{names[j]} pays {names[i]} {amount(self._values[i, j])} (row {names[i]}, column {names[j]})"
+                f"{columns[j]} pays {rows[i]} {amount(self._values[i, j])} (row {rows[i]}, column {columns[j]})"
                 for i, j in left
             )
             raise InputError(

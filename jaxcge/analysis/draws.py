@@ -143,9 +143,9 @@ class Sweep:
         return f"Sweep of {self.draws:,} draws ({self.method}) over {len(self.inputs)} inputs; {self.failed:,} failed"
 
     def brief(self) -> pd.DataFrame:
-        return self.summary()[["mean", "std", "p2.5", "median", "p97.5", "standard_error", "share_above_zero"]].dropna(
-            axis=1, how="all"
-        )
+        return self.summary()[
+            ["mean", "std", "p2.5", "median", "p97.5", "standard_error", "share_above_zero", "share_below_zero"]
+        ].dropna(axis=1, how="all")
 
     def __repr__(self) -> str:
         return "\n".join([self._headline(), self.brief().to_string(max_rows=20), *self.notes, *self.warnings])

@@ -16,7 +16,7 @@ def quantile_name(level: float) -> str:
 
 def summarise(passes: Passes, groups: int | None, is_sample: bool, levels: Sequence[float]) -> dict[str, float]:
     """Draws whose value is NaN are left out, and `draws` counts the rest."""
-    count, above, first, squares, low, high = 0, 0, np.nan, 0.0, np.inf, -np.inf
+    count, signs, first, squares, low, high = 0, np.zeros(2), np.nan, 0.0, np.inf, -np.inf
     sums, sizes, held = np.zeros(groups or 1), np.zeros(groups or 1), []
     for draw, values in passes():
         draw, values = draw[~np.isnan(values)], values[~np.isnan(values)]
@@ -27,11 +27,8 @@ def summarise(passes: Passes, groups: int | None, is_sample: bool, levels: Seque
         held += [values] if count < MOST_HELD else []
         sums += np.bincount(draw % len(sums), values - first, len(sums))
         sizes += np.bincount(draw % len(sums), minlength=len(sums))
-        count, above, squares = (
-            count + values.size,
-            above + int((values > 0).sum()),
-            squares + float(((values - first) ** 2).sum()),
-        )
+        signs += [(values > 0).sum(), (values < 0).sum()]
+        count, squares = count + values.size, squares + float(((values - first) ** 2).sum())
         low, high = min(low, values.min()), max(high, values.max())
 
     names = [
@@ -40,6 +37,7 @@ def summarise(passes: Passes, groups: int | None, is_sample: bool, levels: Seque
         *map(quantile_name, levels),
         "standard_error",
         "share_above_zero",
+        "share_below_zero",
         "mean_low",
         "mean_high",
         "min",
@@ -54,7 +52,10 @@ def summarise(passes: Passes, groups: int | None, is_sample: bool, levels: Seque
         row["std"] = np.sqrt(max(squares - count * shift**2, 0.0) / (count - is_sample))
     if is_sample:
         found = _quantiles(passes, np.concatenate(held), count, levels)
-        row |= dict(zip(map(quantile_name, levels), found, strict=True)) | {"share_above_zero": above / count}
+        row |= dict(zip(map(quantile_name, levels), found, strict=True)) | {
+            "share_above_zero": signs[0] / count,
+            "share_below_zero": signs[1] / count,
+        }
     independent = count if groups == 0 else int((sizes > 0).sum())
     if groups is not None and independent > 1:
         from scipy.special import stdtrit

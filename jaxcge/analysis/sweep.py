@@ -13,13 +13,14 @@ import numpy as np
 import pandas as pd
 
 from jaxcge import __version__
-from jaxcge.analysis.batch import BatchSolver, Task
+from jaxcge.analysis.batch import BatchSolver
 from jaxcge.analysis.chain import Base, Chain, bare, chain_of
 from jaxcge.analysis.designs import Design, make_design
 from jaxcge.analysis.draws import Sweep
 from jaxcge.analysis.gradients import directions
 from jaxcge.analysis.inputs import Beliefs, place, resolve
 from jaxcge.analysis.outputs import Names, Outputs
+from jaxcge.analysis.passes import Task
 from jaxcge.analysis.points import own_points
 from jaxcge.analysis.storage import Folder, Memory, Part, Store, encode
 from jaxcge.analysis.workers import in_threads

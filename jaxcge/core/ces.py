@@ -3,6 +3,7 @@
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -10,8 +11,8 @@ from jax import Array
 from jaxcge.core.elementary import exp_and_ratio, log_ratio
 from jaxcge.core.labels import is_traced
 
-# Below this price, logs lose the derivative's digits, so a zero elasticity takes the linear form.
-_NEARLY_FREE = 1e-5
+# At elasticity 0 an input may be free. Logs then see this price, and the index is made exact by a linear term.
+_NEARLY_FREE = 1e-8
 
 
 class CES(eqx.Module):
@@ -57,31 +58,42 @@ class CES(eqx.Module):
         return self.demand(*prices, elasticity=-elasticity)
 
 
-def _many(share: Array, price: Array, elasticity: Any) -> tuple[Array, Array]:
+def _lifted(price: Array, elasticity: Array) -> Array:
+    return jnp.where((elasticity == 0) & (price < _NEARLY_FREE), _NEARLY_FREE, price)
+
+
+def _many(share: Array, given: Array, elasticity: Any) -> tuple[Array, Array]:
     used = share != 0
-    linear = jnp.where(used.any(0), (share * price).sum(0), 1.0)
     # An elasticity written into the equations as a literal needs no general formula.
     literal = elasticity if isinstance(elasticity, int | float) else None
     if literal == 0:
-        return linear, jnp.ones_like(share)
-    # Logs are taken before broadcasting, since nests often share their prices.
-    valid = price > 0
-    log_price = jnp.where(used, jnp.log(jnp.where(valid, price, 1.0)), 0.0)
-    undefined = (used & ~valid).any(0)
-    mean = (share * log_price).sum(0)
+        return jnp.where(used.any(0), _weighted(share, given), 1.0), jnp.ones_like(share)
+    # Logs and powers are taken before broadcasting, since nests often share their prices and their elasticity.
+    price = jnp.where(given <= 0, _NEARLY_FREE, given)
+    # Not `given - price`, which a fused multiply-add leaves a rounding error short of zero.
+    log_price, shortfall = jnp.log(price), _weighted(share, jnp.where(given <= 0, given - _NEARLY_FREE, 0.0))
     if literal == 1:
-        index = jnp.where(undefined, jnp.nan, jnp.exp(mean))
-        return index, jnp.where(used, index[None] / jnp.where(valid, price, 1.0), 1.0)
-
-    elasticity = jnp.broadcast_to(elasticity, share.shape[1:])
-    exponent, gap = 1 - elasticity, jnp.where(used, log_price - mean[None], 0.0)
+        index = jnp.where(shortfall == 0, jnp.exp(_weighted(share, log_price)), jnp.nan)
+        return index, jnp.where(used, index[None] / price, 1.0)
+    exponent = 1 - jnp.reshape(elasticity, (1,) * (share.ndim - 1 - jnp.ndim(elasticity)) + jnp.shape(elasticity))
+    # Any centre gives the same index. This one keeps the powers near 1.
+    centre = jax.lax.stop_gradient(log_price.mean(0))
+    gap = log_price - centre[None]
     power, ratio = exp_and_ratio(exponent[None] * gap)
-    spread = (share * gap * ratio).sum(0)
-    index = jnp.exp(mean + spread * log_ratio(exponent * spread))
-    demand = power * (index / (1 + exponent * spread))[None] / jnp.where(valid, price, 1.0)
-    fixed = (elasticity == 0) & (used & (price < _NEARLY_FREE)).any(0)
-    index = jnp.where(fixed, linear, jnp.where(undefined, jnp.nan, index))
-    return index, jnp.where(fixed[None] | ~used, 1.0, demand)
+    spread, empty = _weighted(share, gap * ratio), ~used.any(0)
+    total = _weighted(share, power) + empty
+    index = jnp.where(empty, 1.0, jnp.exp(centre + spread * log_ratio(exponent * spread, total)))
+    demand = (power / price) * (index / total)[None]
+    return jnp.where((shortfall == 0) | (exponent == 1), index + shortfall, jnp.nan), jnp.where(used, demand, 1.0)
+
+
+def _weighted(share: Array, values: Array) -> Array:
+    """The sum over inputs of share times value, as a matrix product along the axes that nests share."""
+    own = [0, *(k for k in range(1, share.ndim) if values.shape[k] > 1)]
+    if len(own) == share.ndim:
+        return (share * values).sum(0)
+    every = list(range(share.ndim))
+    return jnp.einsum(share, every, values.reshape([values.shape[k] for k in own]), own, every[1:])
 
 
 def _pair(share: Array, first: Array, second: Array, elasticity: Array) -> tuple[Array, tuple[Array, Array]]:
@@ -89,17 +101,17 @@ def _pair(share: Array, first: Array, second: Array, elasticity: Array) -> tuple
     swap = share[1] > share[0]
     weight = jnp.where(swap, share[0], share[1])
     major = jnp.where((share != 0).any(0), jnp.where(swap, second, first), 1.0)
-    minor = jnp.where(weight == 0, major, jnp.where(swap, first, second))
-    lowest = jnp.minimum(major, minor)
-    fixed = ((elasticity == 0) & (lowest < _NEARLY_FREE)) | (weight == 0)
-    valid = (lowest > 0) & ~fixed
-    relative = jnp.where(valid, minor, 1.0) / jnp.where(valid, major, 1.0)
+    minor = jnp.where(swap, first, second)
+    alone = weight == 0
+    top, bottom = (jnp.where(alone, 1.0, _lifted(price, elasticity)) for price in (minor, major))
+    relative = top / bottom
 
     exponent, gap = 1 - elasticity, jnp.log(relative)
     power, ratio = exp_and_ratio(exponent * gap)
     spread = weight * gap * ratio
-    markup = jnp.exp(spread * log_ratio(exponent * spread))
-    index = jnp.where(fixed, major + weight * (minor - major), jnp.where(valid, major * markup, jnp.nan))
+    markup = jnp.exp(spread * log_ratio(exponent * spread, 1 + exponent * spread))
+    index = jnp.where(bottom > 0, bottom * markup + weight * (minor - top) + (1 - weight) * (major - bottom), jnp.nan)
     major_demand = markup / (1 + exponent * spread)
     minor_demand = major_demand * power / relative
-    return index, (jnp.where(swap, minor_demand, major_demand), jnp.where(swap, major_demand, minor_demand))
+    demands = (jnp.where(swap, minor_demand, major_demand), jnp.where(swap, major_demand, minor_demand))
+    return jnp.where(alone, major, index), demands

@@ -20,8 +20,10 @@ def inspect(model: Model, base: Values | None, z: Array, progress: Array) -> dic
 
 
 @compiled()
-def regime_jacobian(model: Model, base: Values | None, z: Array, progress: Array) -> Array:
-    return jacobian(System.build(model, base).along(progress).regime_residual, z)
+def regime_jacobian(model: Model, base: Values | None, z: Array, progress: Array) -> tuple[Array, Array]:
+    """The Jacobian of the regime that `z` is in, and that regime."""
+    system = System.build(model, base).along(progress)
+    return jacobian(system.regime_residual, z), system.regime(z, system.evaluate(z).excess)
 
 
 def worst_equations(model: Model, residual: Any, above: float = TOLERANCE, most: int = 3) -> str:
@@ -49,7 +51,7 @@ def failure(model: Model, base: Values | None, search: Search) -> JaxcgeError:
     """The error to raise for a search that did not end in an equilibrium."""
     bare, reached = model.bare(), float(search.reached)
     if model.swaps and reached in (0, 1):
-        unknowns, equations = singular_parts(model, regime_jacobian(bare, base, search.z, search.reached))
+        unknowns, equations = singular_parts(model, regime_jacobian(bare, base, search.z, search.reached)[0])
         if targets := [name.removeprefix("target of ") for name in equations if name.startswith("target of ")]:
             instruments = entry_names(model)[0][-sum(len(swap.held) for swap in model.swaps) :]
             idle = [name for name in instruments if name in unknowns] or instruments

@@ -38,8 +38,8 @@ def exp_and_ratio(x: Array) -> tuple[Array, Array]:
     return power, jnp.where(small, series, (power - 1) / jnp.where(small, 1.0, x))
 
 
-def log_ratio(x: Array) -> Array:
-    """log(1 + x) / x."""
+def log_ratio(x: Array, one_more: Array) -> Array:
+    """log(1 + x) / x, given also 1 + x, which the caller may know to more digits."""
     small = jnp.abs(x) < _SERIES_BELOW
     series = _polynomial([(-1) ** k / (k + 1) for k in range(10)], x)
-    return jnp.where(small, series, jnp.log(1 + x) / jnp.where(small, 1.0, x))
+    return jnp.where(small, series, jnp.log(one_more) / jnp.where(small, 1.0, x))

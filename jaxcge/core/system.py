@@ -154,16 +154,18 @@ class System(eqx.Module):
             reported[swap.free] = model.value_of(swap.free)
         return model, reported
 
-    def _by_bounds(self, z: Array, vector: Array, rule: Callable[[Array, Array, Array, Any], Array]) -> Array:
-        """`vector`, with each bounded block replaced by rule(its z, its part of the vector, lower, upper)."""
+    def _by_bounds(self, z: Array, vector: Array, rule: Callable[..., Array], others: Array | None = None) -> Array:
+        """rule(its z, its part of `vector`, lower, upper) for each bounded block; elsewhere `others`, or `vector`."""
+        others, pieces, done = vector if others is None else others, [], 0
         for _, spec, shape, span in self.blocks():
             if isinstance(spec, Bounded) and 0 not in shape:
                 lower, upper = (
                     None if bound is None else jnp.ravel(jnp.broadcast_to(bound / spec.scale, shape))
                     for bound in (spec.lower, spec.upper)
                 )
-                vector = vector.at[span].set(rule(z[span], vector[span], lower, upper))  # type: ignore[arg-type]
-        return vector
+                pieces += [others[done : span.start], rule(z[span], vector[span], lower, upper)]
+                done = span.stop
+        return jnp.concatenate([*pieces, others[done:]])
 
     @property
     def has_bounds(self) -> bool:
@@ -180,15 +182,24 @@ class System(eqx.Module):
         """Zero exactly at an equilibrium, and smooth enough for Newton."""
         return self.complementarity(z, self.evaluate(z).excess)
 
-    def regime_residual(self, z: Array) -> Array:
-        """The equations of the regime that `z` is in. At a kink, the unknown counts as on its bound."""
+    def regime(self, z: Array, excess: Array) -> Array:
+        """-1 for each unknown on its lower bound, 1 on its upper, and else 0. A kink counts as on the bound."""
 
         def rule(z: Array, excess: Array, lower: Array, upper: Any) -> Array:
-            if upper is not None:
-                excess = jnp.where(upper - z <= TOLERANCE - excess, z - upper, excess)
-            return jnp.where(z - lower <= TOLERANCE + excess, z - lower, excess)
+            capped = 0.0 if upper is None else jnp.where(upper - z <= TOLERANCE - excess, 1.0, 0.0)
+            return jnp.where(z - lower <= TOLERANCE + excess, -1.0, capped)
 
-        return self._by_bounds(z, self.evaluate(z).excess, rule)
+        return self._by_bounds(z, excess, rule, jnp.zeros_like(z))
+
+    def regime_residual(self, z: Array, regime: Array | None = None) -> Array:
+        """The smooth equations of a regime: by default, the one that `z` is in."""
+        excess = self.evaluate(z).excess
+        if not self.has_bounds:
+            return excess
+        regime = self.regime(z, excess) if regime is None else regime
+        above = self._by_bounds(z, excess, lambda z, _, lower, upper: z - lower)
+        below = self._by_bounds(z, excess, lambda z, _, lower, upper: z if upper is None else z - upper)
+        return jnp.where(regime < 0, above, jnp.where(regime > 0, below, excess))
 
     def snap(self, z: Array) -> Array:
         """Put unknowns that rest on a bound exactly on it, so that a slack price is 0 and not rounding noise."""
@@ -201,8 +212,7 @@ class System(eqx.Module):
                 z = jnp.where(upper - z <= jnp.maximum(-excess, 0.0), upper, z)
             return jnp.where(z - lower <= jnp.maximum(excess, 0.0), lower, z)
 
-        bounded = self._by_bounds(z, jnp.zeros_like(z), lambda z, *_: jnp.ones_like(z)) > 0
-        return jnp.where(bounded, self._by_bounds(z, excess, rule), z)
+        return self._by_bounds(z, excess, rule, z)
 
     def verdict(self, z: Array, at: Evaluation) -> tuple[Array, Array]:
         """Whether `z` is an equilibrium, and its largest residual."""

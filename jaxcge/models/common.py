@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcge.accounts.gaps import LARGEST_ROUNDING_SHARE, NEGLIGIBLE_SHARE
+from jaxcge.accounts.sam import amount
 from jaxcge.core.declarations import About
 from jaxcge.errors import InputError, listing, require_known
 
@@ -35,6 +37,20 @@ def refuse(wrong: Any, labels: Sequence[str], source: str, problem: str) -> None
     if np.any(wrong):
         names = listing(label for label, bad in zip(labels, np.ravel(wrong), strict=True) if bad)
         raise InputError(f"{source}: {problem.replace('{}', names)}")
+
+
+def close_gaps(
+    gap: np.ndarray, size: np.ndarray, rounding: Any, labels: Sequence[str], source: str, sides: str, place: str
+) -> list[str]:
+    """A note that gaps between two `sides` went to `place`; an error if `rounding` cannot explain one."""
+    share = np.abs(ratio(gap, size, 1.0)) * (gap != 0)
+    wrong = (share > LARGEST_ROUNDING_SHARE) | ((np.abs(gap) > rounding) & (share > NEGLIGIBLE_SHARE))
+    if wrong.any():
+        found = listing((f"{labels[k]} by {amount(gap[k])}" for k in np.argsort(-share) if wrong[k]), 4)
+        raise InputError(f"{source}: {sides} differ for {found}. Correct those cells.")
+    worst = int(np.abs(gap).argmax())
+    note = f"Rounding gaps between {sides} went to {place}: at most {amount(abs(gap[worst]))}, in {labels[worst]}."
+    return [note] if share.max() > 1e-10 else []
 
 
 def about(attrs: Mapping[str, Any], notes: Sequence[str], roles: Mapping[str, Sequence[str]] | None = None) -> About:

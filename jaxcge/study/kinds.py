@@ -24,6 +24,8 @@ class Kind(NamedTuple):
 KINDS = {
     "standard": Kind("Standard", "from_sam", "read_sam"),
     "government": Kind("Government", "from_sam", "read_sam"),
+    "energy": Kind("Energy", "from_tables", "read_energy_tables"),
+    "regional": Kind("Regional", "from_table", "read_regional_table"),
 }
 
 

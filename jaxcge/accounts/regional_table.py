@@ -1,0 +1,42 @@
+"""An interregional input-output table in tidy form: `column` in `destination` pays `row` in `origin`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from jaxcge.accounts.bundled import DATA_SETS, data_path, describe_data
+from jaxcge.accounts.records import read_records
+from jaxcge.accounts.sam import source_of
+from jaxcge.errors import InputError, require_known
+
+KEYS = ["row", "origin", "column", "destination"]
+
+
+def read_regional_table(
+    source: str | Path | pd.DataFrame,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    merge: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
+    """From a file, a DataFrame or a bundled name. `merge` adds sectors or regions to others, as {"scrap": "other"}."""
+    name = source if isinstance(source, str) and source in DATA_SETS else None
+    table = read_records(
+        data_path(name) if name else source, KEYS, ["value"], sheet=sheet, encoding=encoding, decimal=decimal
+    )
+    attrs = describe_data(name) if name else table.attrs
+    if (twice := table.duplicated(KEYS)).any():
+        row, origin, column, destination = table.loc[twice, KEYS].iloc[0]
+        raise InputError(
+            f"{source_of(table)}: the cell of row {row} from {origin}, column {column} in {destination} "
+            "is given twice. Keep one, or add them."
+        )
+    if merge:
+        for label in merge:
+            require_known(label, pd.unique(table[KEYS].to_numpy().ravel()), "label under merge:")
+        keys = [table[key].map(lambda label: merge.get(label, label)) for key in KEYS]
+        table = table["value"].groupby(keys, sort=False).sum().reset_index()
+    table.attrs = attrs
+    return table

@@ -1,0 +1,3 @@
+from jaxcge.models.energy.model import Energy
+
+__all__ = ["Energy"]

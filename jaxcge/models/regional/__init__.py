@@ -1,0 +1,3 @@
+from jaxcge.models.regional.model import Regional
+
+__all__ = ["Regional"]
