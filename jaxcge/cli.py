@@ -59,6 +59,7 @@ def run(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the outputs.")],
     data: Data = None,
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    excel: Annotated[bool, typer.Option("--excel", help="Write the tables to results.xlsx too.")] = False,
     restart: Annotated[
         bool, typer.Option("--restart", help="Discard the draws of an unfinished sweep in DIR.")
     ] = False,
@@ -70,7 +71,7 @@ def run(
     if problem := cache.enable():
         print(f"Note: {problem}", file=sys.stderr)
     with _progress_bar() as progress:
-        findings = run_study(study, out, data=data, restart=restart, progress=progress)
+        findings = run_study(study, out, data=data, report=report, excel=excel, restart=restart, progress=progress)
     print(render(findings, shutil.get_terminal_size((120, 24)).columns))
     print(f"\nThe outputs are in {out}")
 

@@ -12,6 +12,7 @@ from jax import Array
 from jaxcge.analysis.outputs import take
 from jaxcge.core.implicit import differentiable_root
 from jaxcge.core.model import Model, Values
+from jaxcge.core.newton import newton
 from jaxcge.core.result import Result
 from jaxcge.core.solve import (
     benchmark_values,
@@ -24,6 +25,8 @@ from jaxcge.core.solve import (
 )
 from jaxcge.core.system import System
 from jaxcge.errors import InputError
+
+_NEWTON_STEPS = 25
 
 #: A model, or several of which each is measured against the one before. None is the benchmark.
 Base = Model | Sequence[Model] | None
@@ -159,3 +162,11 @@ def evaluate_chain(
 
 def at_points(points: Sequence[Array]) -> Finder:
     return lambda stage, _: (points[stage], jnp.asarray(0))
+
+
+def by_newton(starts: Sequence[Array]) -> Finder:
+    def find(stage: int, system: System) -> tuple[Array, Array]:
+        end = newton(system.residual, starts[stage], system.in_logs(), _NEWTON_STEPS, damp=False)
+        return system.snap(end.z), end.steps
+
+    return find

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxcge.analysis.storage import Folder, Store
 from jaxcge.analysis.summary import MOST_HELD, QUANTILES, summarise
-from jaxcge.core.labels import entry_name, select, split_entry
+from jaxcge.core.labels import as_html, entry_name, select, split_entry
 from jaxcge.errors import InputError, require_known, suggestion
 
 _CELLS_AT_ONCE = 10**7
@@ -21,6 +21,7 @@ class Sweep:
 
     def __init__(self, store: Store, manifest: dict[str, Any]) -> None:
         self._store, self._manifest = store, manifest
+        self._summaries: dict[tuple[float, ...], pd.DataFrame] = {}
         self.draws: int = manifest["draws"]
         self.method: str = manifest["method"]
         self.seed: int = manifest["seed"]
@@ -78,6 +79,11 @@ class Sweep:
         """
         if not all(0 <= level <= 1 for level in quantiles):
             raise InputError(f"Quantiles are fractions from 0 to 1; got {list(quantiles)}.")
+        if (key := tuple(quantiles)) not in self._summaries:
+            self._summaries[key] = self._summarise(quantiles)
+        return self._summaries[key].copy()
+
+    def _summarise(self, quantiles: Sequence[float]) -> pd.DataFrame:
         rows, width = [], _CELLS_AT_ONCE // self.draws if self.draws <= MOST_HELD else 1
         for start in range(0, len(self.outputs), width):
             names = self.outputs[start : start + width]
@@ -149,6 +155,9 @@ class Sweep:
 
     def __repr__(self) -> str:
         return "\n".join([self._headline(), self.brief().to_string(max_rows=20), *self.notes, *self.warnings])
+
+    def _repr_html_(self) -> str:
+        return as_html([self._headline()], self.brief(), [*self.notes, *self.warnings])
 
 
 def load_sweep(folder: str | Path) -> Sweep:

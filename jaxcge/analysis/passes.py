@@ -10,17 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcge.analysis.chain import Chain, Finder, Placement, attempt_chain, benchmarks_of, evaluate_chain
+from jaxcge.analysis.chain import Chain, Finder, Placement, attempt_chain, benchmarks_of, by_newton, evaluate_chain
 from jaxcge.analysis.outputs import Outputs
 from jaxcge.core import diagnosis
 from jaxcge.core.anderson import anderson
 from jaxcge.core.compiling import compiled
 from jaxcge.core.lanes import across_lanes
-from jaxcge.core.newton import newton
 from jaxcge.core.result import has_moved
 from jaxcge.core.system import TOLERANCE, System
-
-_NEWTON_STEPS = 25
 
 
 class Task(eqx.Module):
@@ -104,14 +101,7 @@ def first_pass(task: Task, centre: Centre, blocks: Array, count: Array) -> Lanes
 def second_pass(task: Task, x: Array, starts: tuple[Array, ...]) -> Lanes:
     benchmarks = benchmarks_of(task.chain)
 
-    def lane(x: Array, starts: tuple[Array, ...]) -> Lanes:
-        def find(stage: int, system: System) -> tuple[Array, Array]:
-            end = newton(system.residual, starts[stage], system.in_logs(), _NEWTON_STEPS, damp=False)
-            return system.snap(end.z), end.steps
-
-        return _lane(task, benchmarks, x, find, None)
-
-    return jax.vmap(lane)(x, starts)
+    return jax.vmap(lambda x, starts: _lane(task, benchmarks, x, by_newton(starts), None))(x, starts)
 
 
 def centre_at(task: Task, x: np.ndarray, starts: Sequence[np.ndarray] | None = None) -> Centre:

@@ -1,6 +1,7 @@
 """Solve a model at many draws of its parameters."""
 
 import contextlib
+import functools
 import hashlib
 import warnings
 from collections.abc import Callable, Mapping
@@ -41,6 +42,10 @@ class Plan:
     task: Task
     design: Design
     manifest: dict[str, Any]
+
+    @functools.cached_property
+    def solver(self) -> BatchSolver:
+        return BatchSolver(self.task, self.design)
 
 
 @dataclass(frozen=True)
@@ -187,7 +192,7 @@ def execute(
         raise InputError(
             f'These draws take {size / 2**30:,.1f} GB, above the 4 GB kept in memory. Give out="a folder".'
         )
-    solver = BatchSolver(task, design)
+    solver = planned.solver
     manifest = planned.manifest | {"part_size": solver.part_size}
     store: Store = Memory() if out is None else Folder(Path(out))
     with store.opened(manifest, restart) if isinstance(store, Folder) else contextlib.nullcontext(manifest) as manifest:

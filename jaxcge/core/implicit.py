@@ -34,12 +34,14 @@ def _tangent(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array
         return z, jnp.zeros_like(z)
     if len(primals) > 2 and primals[2] is not None:
         return z, -_solve_by_iteration(system, z, primals[2], push)
-    matrix = jacobian(system.regime_residual, z)
+    # Higher derivatives go through `product`, so the whole Jacobian is never differentiated.
+    fixed, at = jax.lax.stop_gradient((system, z))
+    matrix, (_, product) = jacobian(fixed.regime_residual, at), jax.linearize(system.regime_residual, z)
     # Where the equilibrium is not locally unique there is no derivative, and NaN says so.
     factors = factorise(matrix)
-    flag = jnp.where(_is_regular(jax.lax.stop_gradient(matrix), factors), -1.0, jnp.nan)
+    flag = jnp.where(_is_regular(matrix, factors), -1.0, jnp.nan)
     change = jax.lax.custom_linear_solve(
-        lambda vector: matrix @ vector,
+        product,
         push,
         solve=lambda _, right: back_solve(factors, right),
         transpose_solve=lambda _, right: back_solve(factors, right, transposed=True),

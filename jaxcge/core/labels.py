@@ -1,5 +1,6 @@
 """From labels to arrays, and from arrays to tables."""
 
+import html
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -135,3 +136,9 @@ def change_table(blocks: Sequence[tuple[str, Axes, Any, Any]]) -> Table:
     table = pd.DataFrame(columns)
     table["percent_change"] = 100 * (table["value"] / table["base"].where(table["base"] != 0) - 1)
     return table
+
+
+def as_html(before: Sequence[str], table: Table, after: Sequence[str] = ()) -> str:
+    """For a notebook: a table between paragraphs."""
+    head, foot = ("".join(f"<p>{html.escape(line)}</p>" for line in lines) for lines in (before, after))
+    return head + table.to_html(max_rows=60, na_rep="", float_format="{:,.6g}".format) + foot

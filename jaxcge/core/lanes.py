@@ -159,7 +159,7 @@ def _bind(equation: Any, *arrays: Any) -> Sequence[Array]:
 
 def _fold(name: str, array: Array, axes: Sequence[int]) -> Array:
     """A reduction as vector operations: XLA's own would walk each lane apart."""
-    for axis in sorted(axes, reverse=True):
+    for axis in sorted(map(int, axes), reverse=True):
         size = array.shape[axis]
         if size > 4 and name == "reduce_sum":
             array = jnp.tensordot(jnp.ones(size, array.dtype), array, (0, axis))

@@ -35,6 +35,8 @@ class Model(eqx.Module):
     ev_by_agent: ClassVar[str] = "household_ev"
     #: What a study prints for each scenario, after EV.
     headline: ClassVar[tuple[str, ...]] = ()
+    #: The results whose changes a report draws as bars.
+    charted: ClassVar[tuple[str, ...]] = ("output",)
 
     about: About = eqx.field(static=True, default=About(), kw_only=True)
     swaps: tuple[Swap, ...] = eqx.field(default=(), kw_only=True)
@@ -280,6 +282,14 @@ class Model(eqx.Module):
         source = f" on {self.about.source}" if self.about.source else ""
         parts = ", ".join(part for part in sizes + settings if not part.startswith("0 "))
         return f"{type(self).__name__}({parts}){source}\nParameters: {', '.join(self.parameters)}"
+
+    def _repr_html_(self) -> str:
+        rows = {
+            name: {"by": "/".join(spec.axes), "least": value.min(), "most": value.max(), "meaning": spec.doc}
+            for name, spec in self.parameters.items()
+            if (value := np.asarray(self._read(name))).size
+        }
+        return labelling.as_html(repr(self).splitlines()[:1], labelling.Table(rows).T, self.about.notes)
 
 
 def _target(hold: str, axes: Axes, held: list[int], at: Any) -> Array:

@@ -90,6 +90,13 @@ class Result(eqx.Module):
             lines.append(f"EV: {float(self.values['ev']):,.6g} {self.model.about.unit}".rstrip())
         return "\n".join([*lines, f"Results: {', '.join(self.values)}", *self.warnings])
 
+    def _repr_html_(self) -> str | None:
+        if labels.is_traced(self.converged) or np.ndim(self.converged) or not self.converged:
+            return None
+        scalars = self.to_frame().query("label == ''").drop(columns="label").set_index("variable")
+        by_label = ", ".join(name for name, value in self.values.items() if value.ndim)
+        return labels.as_html(repr(self).splitlines()[:1], scalars, [f"By label: {by_label}", *self.warnings])
+
 
 def has_moved(value: Any, base: Any) -> Any:
     return abs(value - base) > 1e-8 * abs(base)

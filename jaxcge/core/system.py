@@ -193,7 +193,9 @@ class System(eqx.Module):
 
     def regime_residual(self, z: Array, regime: Array | None = None) -> Array:
         """The smooth equations of a regime: by default, the one that `z` is in."""
-        excess = self.evaluate(z).excess
+        return self.in_regime(z, self.evaluate(z).excess, regime)
+
+    def in_regime(self, z: Array, excess: Array, regime: Array | None = None) -> Array:
         if not self.has_bounds:
             return excess
         regime = self.regime(z, excess) if regime is None else regime
@@ -244,7 +246,7 @@ def jacobian(function: Callable[[Array], Array], z: Array) -> Array:
     batches = -(-z.size // _TANGENTS_AT_ONCE)
     tangents = jnp.eye(batches * _TANGENTS_AT_ONCE, z.size).reshape(batches, _TANGENTS_AT_ONCE, z.size)
     columns = jax.lax.map(jax.vmap(lambda tangent: jax.jvp(function, (z,), (tangent,))[1]), tangents)
-    return columns.reshape(-1, z.size)[: z.size].T
+    return columns.reshape(len(tangents) * _TANGENTS_AT_ONCE, -1)[: z.size].T
 
 
 def _paired_residuals(blocks: list[Block], residuals: Any) -> list[Array]:

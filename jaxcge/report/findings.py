@@ -9,6 +9,8 @@ import pandas as pd
 
 from jaxcge.analysis.draws import Sweep
 from jaxcge.analysis.outputs import Outputs
+from jaxcge.analysis.policy.optimum import Optimum
+from jaxcge.analysis.summary import quantile_name
 from jaxcge.core.labels import entry_name, joined
 from jaxcge.core.model import Model
 from jaxcge.core.result import Result
@@ -33,6 +35,14 @@ class Findings:
     comparisons: list[Comparison] = field(default_factory=list)
     sweeps: dict[str, Sweep] = field(default_factory=dict)
     gradients: dict[str, pd.DataFrame] = field(default_factory=dict)
+    costs_of_funds: dict[str, pd.DataFrame] = field(default_factory=dict)
+    decompositions: dict[str, pd.DataFrame] = field(default_factory=dict)
+    optima: dict[str, Optimum] = field(default_factory=dict)
+    tornadoes: dict[str, pd.DataFrame] = field(default_factory=dict)
+    sensitivities: dict[str, pd.DataFrame] = field(default_factory=dict)
+    #: The model with no scenario applied, and the one that each scenario is measured against.
+    base: Model | None = None
+    bases: dict[str, Model] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -63,15 +73,18 @@ class Findings:
     def warnings(self) -> list[str]:
         """Each warning once, with the scenarios that it concerns."""
         found: dict[str, dict[str, None]] = {}
-        groups: list[Mapping[str, Any]] = [self.results, self.sweeps]
+        groups: list[Mapping[str, Any]] = [self.results, self.sweeps, self.optima]
         for group in groups:
             for scenario, item in group.items():
                 for text in item.warnings:
                     found.setdefault(text, {})[scenario] = None
+        for scenario, table in self.sensitivities.items():
+            for text in table.attrs.get("warnings", ()):
+                found.setdefault(text, {})[scenario] = None
         return [f"{', '.join(scenarios)}: {text}" for text, scenarios in found.items()]
 
     def all_notes(self) -> list[str]:
-        of_sweeps = (note for sweep in self.sweeps.values() for note in sweep.notes)
+        of_sweeps = (note for item in (*self.sweeps.values(), *self.optima.values()) for note in item.notes)  # type: ignore[attr-defined]
         return list(dict.fromkeys([*self.notes, *self.model.about.notes, *of_sweeps]))
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -80,8 +93,34 @@ class Findings:
             "results": {name: result.to_frame() for name, result in self.results.items()},
             "uncertainty": {name: sweep.summary() for name, sweep in self.sweeps.items()},
             "gradient": self.gradients,
+            "sensitivity": {name: table.reset_index() for name, table in self.sensitivities.items()},
+            "cost_of_funds": self.costs_of_funds,
+            "decomposition": {
+                name: table.reset_index().melt("shock", var_name="of")[["of", "shock", "value"]]
+                for name, table in self.decompositions.items()
+            },
+            "constraints": {
+                name: found.constraints.reset_index(names="result")
+                for name, found in self.optima.items()
+                if len(found.constraints)
+            },
         }
-        return {name: by_scenario(group) for name, group in groups.items() if group}
+        tables = {name: by_scenario(group) for name, group in groups.items() if group}
+        tables |= {"optimum": self.optimum_table()} if self.optima else {}
+        for found in self.optima.values():
+            tables |= {} if found.by_draw is None else {"optimum_draws": found.by_draw}
+        return tables
+
+    def optimum_table(self) -> pd.DataFrame:
+        """The first optimum's table, with a column for each further one, and the spread of the draws' own."""
+        (_, first), *others = self.optima.items()
+        table = first.to_frame()
+        for name, found in others:
+            table[name] = found.to_frame()["value"]
+            for level in () if found.by_draw is None else (0.05, 0.5, 0.95):
+                own = found.by_draw[found.instruments.index].quantile(level)  # type: ignore[index]
+                table[f"draws_{quantile_name(level)}"] = table["instrument"].map(own)
+        return table
 
 
 def by_scenario(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

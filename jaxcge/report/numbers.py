@@ -1,7 +1,11 @@
 """Numbers and names as a reader expects them."""
 
 import math
+import re
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from jaxcge.core.labels import split_entry
 from jaxcge.core.model import Model
@@ -16,11 +20,20 @@ _WORDS = {
     "vat": "VAT",
     "armington": "Armington",
 }
+_HEADINGS = {
+    "std": "Std. dev.",
+    "p2.5": "2.5%",
+    "p97.5": "97.5%",
+    "standard_error": "Std. error of the mean",
+    "percent_change": "% change",
+}
 
 
-def number(value: Any, decimals: int | None = None) -> str:
-    """Four significant digits, but every digit before the point."""
-    if isinstance(value, str | bool) or value is None:
+def number(value: Any, decimals: int | None = None, significant: int = 4) -> str:
+    """So many significant digits, but every digit before the point."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, str) or value is None:
         return "" if value is None else str(value)
     if not math.isfinite(value):
         return "" if math.isnan(value) else "no limit"
@@ -29,16 +42,42 @@ def number(value: Any, decimals: int | None = None) -> str:
             return f"{value:z,.0f}"
         if not 1e-5 <= abs(value) < 1e15:
             return f"{value:.2g}"
-        decimals = max(0, 3 - math.floor(math.log10(abs(value))))
+        decimals = max(0, significant - 1 - math.floor(math.log10(abs(value))))
     return f"{value:z,.{decimals}f}"
 
 
-def in_words(model: Model, entry: str, unit: bool = True) -> str:
-    """ "real_gdp_percent_change" becomes "Real GDP, % change", and an amount of money gets its unit."""
+def span(values: Any) -> str:
+    ends = [np.min(values), np.max(values)] if np.size(values) else []
+    return " to ".join(dict.fromkeys(re.sub(r"(\.\d*?[1-9])0+$", r"\1", number(float(end))) for end in ends))
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which a label could rewrite the screen."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+
+
+def named(entry: str, names: Mapping[str, str]) -> str:
+    """A label, or "parameter[label]", with the names of its sectors in place of their codes."""
+    name, label = (entry, None) if entry in names else split_entry(entry)
+    if label is not None:
+        return f"{name}: {named(label, names)}"
+    return names.get(entry) or " / ".join(names.get(part, part) for part in entry.split("/")) if names else entry
+
+
+def words(entry: str, names: Mapping[str, str] | None = None) -> str:
+    """The name "real_gdp_percent_change" becomes "Real GDP, % change"."""
     name, label = split_entry(entry)
-    percent = name.endswith("_percent_change")
-    stem = name.removesuffix("_percent_change")
-    words = " ".join(_WORDS.get(word, word) for word in stem.split("_"))
-    is_money = model.variable(stem.removesuffix("_change")).is_money and model.about.unit and unit
-    ending = ", % change" if percent else f", {model.about.unit}" if is_money else ""
-    return words[:1].upper() + words[1:] + (f" [{label}]" if label else "") + ending
+    text = " ".join(_WORDS.get(word, word) for word in name.removesuffix("_percent_change").split("_"))
+    where = f" [{named(label, names or {})}]" if label else ""
+    return text[:1].upper() + text[1:] + where + ", % change" * name.endswith("_percent_change")
+
+
+def heading(column: str) -> str:
+    return _HEADINGS.get(column) or words(column)
+
+
+def in_words(model: Model, entry: str, unit: bool = True) -> str:
+    """As `words`, with sectors by name and an amount of money with its unit."""
+    name = split_entry(entry)[0]
+    is_money = model.variable(name.removesuffix("_change")).is_money and model.about.unit and unit
+    return words(entry, dict(model.about.names)) + (f", {model.about.unit}" if is_money else "")

@@ -1,20 +1,14 @@
 """The headline tables, as text."""
 
-import re
 from collections.abc import Iterator
 
 import pandas as pd
 from rich.cells import cell_len
 
 from jaxcge.report.findings import Comparison, Findings
-from jaxcge.report.numbers import in_words, number
+from jaxcge.report.numbers import in_words, number, printable
 
 _LARGEST = 5
-
-
-def printable(text: str) -> str:
-    """Without the control characters by which a label could rewrite the screen."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
 
 
 def text_table(table: pd.DataFrame, decimals: int | None = None, width: int = 120) -> str:
@@ -46,6 +40,11 @@ def sections(findings: Findings) -> Iterator[Comparison]:
         title = f"Uncertainty in {name}: {sweep.draws:,} draws ({sweep.method}), {sweep.failed:,} failed"
         more = f"; the first 20 of {len(table):,} outputs" if len(table) > 20 else ""
         yield Comparison(title + more, table.head(20))
+    for name, table in findings.sensitivities.items():
+        rows = table.loc[table.index[0][0]]
+        columns = [column for column in ("total", "first_order", "total_at_most", "delta_share") if column in rows]
+        title = f"Shares of the variance of {in_words(model, table.index[0][0], unit=False)} in {name}: the largest"
+        yield Comparison(title, rows.nlargest(_LARGEST, columns[0])[columns])
     for name, table in findings.gradients.items():
         for of, rows in list(table.groupby("of", sort=False))[:3]:
             largest = rows.loc[rows["value"].abs().nlargest(_LARGEST).index]
@@ -55,6 +54,18 @@ def sections(findings: Findings) -> Iterator[Comparison]:
             title = f"Gradient of {in_words(model, str(of), unit=False)} in {name}"
             title += f": the largest {len(largest)} of {len(rows)}"
             yield Comparison(title, largest[["value", "elasticity"]].set_axis(names))
+    for name, table in findings.costs_of_funds.items():
+        ranked = table.dropna()[["marginal_cost", "revenue"]]
+        ends = pd.concat([ranked.head(_LARGEST), ranked.iloc[_LARGEST:].tail(_LARGEST)])
+        yield Comparison(f"Marginal cost of public funds in {name}: the cheapest and dearest of {len(ranked)}", ends)
+    for name, table in findings.decompositions.items():
+        shown = pd.concat([table.head(20), table.sum().to_frame("total").T]).iloc[:, :6]
+        yield Comparison(f"Contribution of each shock in {name}", shown)
+    for name, found in findings.optima.items():
+        title = f"{name}: {found.objective} reaches {number(found.value)}. {found.checks()}"
+        yield Comparison(title, found.instruments.head(40))
+        if len(found.constraints):
+            yield Comparison(f"Constraints of {name}", found.constraints.head(40))
 
 
 def render(findings: Findings, width: int = 120) -> str:

@@ -1,24 +1,22 @@
 """What a study's model offers, as text."""
 
-import numpy as np
 import pandas as pd
 
-from jaxcge.core.model import Model
 from jaxcge.errors import listing
-from jaxcge.report.numbers import number
-from jaxcge.report.terminal import printable, text_table
+from jaxcge.report.numbers import printable, span
+from jaxcge.report.terminal import text_table
 from jaxcge.study.study import Study
-
-
-def _span(model: Model, name: str) -> str:
-    values = np.asarray(model.value_of(name))
-    return " to ".join(dict.fromkeys(number(float(end)) for end in (values.min(), values.max()))) if values.size else ""
 
 
 def describe(study: Study) -> str:
     model = study.base
     parameters = {
-        name: {"by": "/".join(spec.axes), "value": _span(model, name), "must be": str(spec.range), "meaning": spec.doc}
+        name: {
+            "by": "/".join(spec.axes),
+            "value": span(model.value_of(name)),
+            "must be": str(spec.range),
+            "meaning": spec.doc,
+        }
         for name, spec in model.parameters.items()
     }
     declared = {name: model.variable(name) for name in model.result_shapes()}

@@ -13,6 +13,8 @@ from jaxcge.analysis.storage import Folder
 from jaxcge.errors import InputError
 from jaxcge.files import write_csv, writing
 from jaxcge.report.findings import Findings
+from jaxcge.report.page import write_report
+from jaxcge.report.workbook import write_workbook
 from jaxcge.study.study import Study
 
 FORMAT_VERSION = 1
@@ -54,6 +56,10 @@ def record(study: Study, findings: Findings, files: list[str]) -> dict[str, Any]
         "walras": max(scenario["walras"] for scenario in scenarios.values()),
         "scenarios": scenarios,
         "uncertainty": sweeps,
+        "optimize": {
+            name: {key: getattr(found, key) for key in ("objective", "value", "first_order_residual", "second_order")}
+            for name, found in findings.optima.items()
+        },
         "notes": findings.all_notes(),
         "warnings": findings.warnings(),
         "files": files,
@@ -93,10 +99,10 @@ def remove_other_draws(out: Path, findings: Findings) -> None:
                 path.rmdir()
 
 
-def write_outputs(out: Path, study: Study, findings: Findings) -> None:
+def write_outputs(out: Path, study: Study, findings: Findings, report: bool, excel: bool) -> None:
     """Every file is made in full before any takes the place of an earlier one."""
-    tables = {f"{name}.csv": table for name, table in findings.tables().items()}
-    names = list(tables)
+    tables = findings.tables()
+    names = [*(f"{name}.csv" for name in tables), *["report.html"] * report, *["results.xlsx"] * excel]
     stale = [file for file in earlier_files(out) if file.name not in (RECORD, *names)]
     if clash := [
         name for name in (RECORD, *names) if (out / name).resolve() in study.source.files or (out / name).is_dir()
@@ -107,7 +113,11 @@ def write_outputs(out: Path, study: Study, findings: Findings) -> None:
     with contextlib.ExitStack() as stack:
         partial = {name: stack.enter_context(writing(out / name)) for name in (RECORD, *names)}
         for name, table in tables.items():
-            write_csv(table, partial[name])
+            write_csv(table, partial[f"{name}.csv"])
+        if report:
+            write_report(partial["report.html"], findings)
+        if excel:
+            write_workbook(partial["results.xlsx"], tables)
         text = json.dumps(_strict(record(study, findings, names)), indent=2, ensure_ascii=False, default=str)
         partial[RECORD].write_text(text + "\n", encoding="utf-8")
     for file in stale:

@@ -8,6 +8,7 @@ from pathlib import Path
 from jaxcge.analysis.chain import without_benchmark
 from jaxcge.analysis.gradients import directions, gradient_table
 from jaxcge.analysis.outputs import Outputs
+from jaxcge.analysis.sensitivity import swings
 from jaxcge.analysis.storage import Folder
 from jaxcge.analysis.sweep import Plan, execute
 from jaxcge.core.model import Model
@@ -17,8 +18,9 @@ from jaxcge.errors import SolveError
 from jaxcge.files import exclusive
 from jaxcge.report.findings import Comparison, Findings, compare
 from jaxcge.study.outputs import remove_earlier, write_outputs
+from jaxcge.study.policy import analyse_policy
 from jaxcge.study.study import Study
-from jaxcge.study.uncertainty import plan_sweeps
+from jaxcge.study.uncertainty import analyse_sensitivity, plan_sweeps
 
 #: Called with what is being done, and how much of how much.
 Progress = Callable[[str, int, int | None], None]
@@ -30,6 +32,8 @@ def run_study(
     *,
     data: str | Path | None = None,
     model: Model | None = None,
+    report: bool = True,
+    excel: bool = False,
     restart: bool = False,
     progress: Progress | None = None,
 ) -> Findings:
@@ -42,6 +46,8 @@ def run_study(
         restarts = _draws_to_replace(plans, folder, restart)
         findings = _solve_scenarios(study, progress)
         _differentiate(study, findings, progress)
+        analyse_policy(study, findings, lambda doing: progress(doing, 0, None))
+        findings.sensitivities = analyse_sensitivity(study, functools.partial(progress, "Sobol' indices"))
         _compare(study, findings)
         if folder and restarts:
             remove_earlier(folder)
@@ -57,9 +63,11 @@ def run_study(
                         f"None of the {sweep.draws:,} draws has an equilibrium that could be found. Narrow the "
                         "distributions."
                     )
+                if report:
+                    findings.tornadoes[name] = swings(plan)
         if folder:
             progress("Writing", 0, None)
-            write_outputs(folder, study, findings)
+            write_outputs(folder, study, findings, report, excel)
     return findings
 
 
@@ -106,6 +114,8 @@ def _solve_scenarios(study: Study, progress: Progress) -> Findings:
         title=study.file.title,
         descriptions={name: scenario.description for name, scenario in study.scenarios.items()},
         relative_to={name: names[-2] for name, names in lineages.items() if len(names) > 1},
+        base=study.base,
+        bases={name: chain[-2] for name, chain in study.chains.items()},
         notes=list(study.notes),
     )
 

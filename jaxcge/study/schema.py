@@ -86,6 +86,47 @@ class Gradient(Section):
     wrt: Names
 
 
+class Sensitivity(Section):
+    scenarios: Names | None = None
+    of: Names = ["ev"]
+    methods: Annotated[Names, Field(min_length=1)] = ["sobol"]
+    draws: Whole = 1024
+    groups: dict[str, Names] | None = None
+    each: bool = True
+
+
+class CostOfFunds(Section):
+    scenarios: Names | None = None
+    taxes: Names | None = None
+    rebate: str | None = None
+
+
+class Decomposition(Section):
+    scenarios: Names | None = None
+    of: Names = ["ev"]
+    by: str = "parameter"
+
+
+class PolicyUncertainty(Section):
+    parameters: dict[str, Any] = {}
+    correlations: list[Correlation] = []
+    draws: Whole = 128
+    tail: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    each_draw: bool = False
+
+
+class Optimize(Section):
+    scenario: str = "base"
+    maximize: str | dict[str, Any] | None = None
+    minimize: str | None = None
+    instruments: str | list[Any]
+    constraints: list[dict[str, Any]] = []
+    starts: Whole = 1
+    seed: Whole = 0
+    insist: bool = False
+    uncertainty: PolicyUncertainty | None = None
+
+
 class TableSection(Section):
     title: str = ""
     scenarios: Names | None = None
@@ -102,3 +143,7 @@ class StudyFile(Section):
     tables: list[TableSection] = []
     uncertainty: Uncertainty | None = None
     gradient: Gradient | None = None
+    sensitivity: Sensitivity | None = None
+    cost_of_funds: CostOfFunds | None = None
+    decomposition: Decomposition | None = None
+    optimize: Optimize | None = None

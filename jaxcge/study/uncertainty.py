@@ -4,11 +4,16 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from jaxcge.accounts.records import read_records
 from jaxcge.analysis import distributions
-from jaxcge.analysis.sweep import Plan, plan
+from jaxcge.analysis.sensitivity import delta_method, screen, sobol_indices
+from jaxcge.analysis.sweep import Plan, Progress, plan
 from jaxcge.errors import InputError, require_known
+from jaxcge.study.kinds import beside
 from jaxcge.study.reading import located
-from jaxcge.study.schema import Uncertainty
+from jaxcge.study.schema import Correlation
 from jaxcge.study.study import Study
 
 _KINDS: dict[str, Any] = {
@@ -22,9 +27,9 @@ _KINDS: dict[str, Any] = {
 }
 
 
-def beliefs(section: Uncertainty, folder: Path) -> dict[str, Any]:
+def beliefs(parameters: dict[str, Any], folder: Path) -> dict[str, Any]:
     found = {}
-    for name, given in section.parameters.items():
+    for name, given in parameters.items():
         with located(f"parameters.{name}"):
             by_label = (
                 isinstance(given, dict) and given and all(isinstance(item, dict | list) for item in given.values())
@@ -45,6 +50,8 @@ def _belief(given: Any, folder: Path) -> Any:
     options = dict(given)
     require_known(options["distribution"], _KINDS, "distribution")
     name = options.pop("distribution")
+    if "estimates" in options:
+        return _from_file(options, name, folder)
     kind = _KINDS[name]
     fields = {field.name: field.default is dataclasses.MISSING for field in dataclasses.fields(kind)}
     around = "plus_minus" in options and hasattr(kind, "around")
@@ -60,15 +67,27 @@ def _belief(given: Any, folder: Path) -> Any:
     return kind.around(options.pop("plus_minus"), **options) if around else kind(**options)
 
 
-def correlations(section: Uncertainty) -> dict[tuple[str, str], float]:
-    return {(item.between[0], item.between[1]): item.rank for item in section.correlations}
+def _from_file(options: dict[str, Any], distribution: str, folder: Path) -> Any:
+    for key in options:
+        require_known(key, ["estimates", *["low", "high"] * (distribution != "lognormal")], "key beside estimates:")
+    table = read_records(beside(folder, str(options.pop("estimates"))), ["label"], ["estimate", "standard_error"])
+    return distributions.from_estimates(table.set_index("label"), distribution, **options)
+
+
+def correlations(pairs: list[Correlation]) -> dict[tuple[str, str], float]:
+    return {(item.between[0], item.between[1]): item.rank for item in pairs}
 
 
 def plan_sweeps(study: Study) -> dict[str, Plan]:
     if (section := study.file.uncertainty) is None:
         return {}
     with study.at("uncertainty"):
-        parameters = beliefs(section, study.path.parent)
+        folder = study.path.parent
+        parameters = (
+            read_records(beside(folder, section.points), [], None)
+            if section.points
+            else beliefs(section.parameters, folder)
+        )
         return {
             name: plan(
                 chain[-1],
@@ -80,7 +99,43 @@ def plan_sweeps(study: Study) -> dict[str, Plan]:
                 base=chain[:-1],
                 gradient=section.gradient,
                 levels=section.levels,
-                correlations=correlations(section),
+                correlations=correlations(section.correlations),
             )
             for name, chain in study.chosen(section.scenarios).items()
         }
+
+
+def analyse_sensitivity(study: Study, progress: Progress) -> dict[str, pd.DataFrame]:
+    """By scenario: the methods' columns side by side."""
+    if (section := study.file.sensitivity) is None:
+        return {}
+    source, found = study.file.uncertainty, {}
+    with study.at("sensitivity"):
+        if source is None or source.points or source.correlations:
+            raise InputError("This needs distributions under [uncertainty], with no correlations.")
+        for method in section.methods:
+            require_known(method, ["sobol", "delta", "screening"], "method")
+        parameters = beliefs(source.parameters, study.path.parent)
+        for name, chain in study.chosen(section.scenarios or source.scenarios).items():
+            model, tables = chain[-1], []
+            shared: dict[str, Any] = {"outputs": section.of, "base": chain[:-1]}
+            if "sobol" in section.methods:
+                tables.append(
+                    sobol_indices(
+                        model,
+                        parameters,
+                        section.draws,
+                        source.seed,
+                        groups=section.groups,
+                        each=section.each,
+                        progress=progress,
+                        **shared,
+                    )
+                )
+            if "screening" in section.methods:
+                tables.append(screen(model, parameters, section.draws, source.seed, **shared))
+            if "delta" in section.methods:
+                tables.append(delta_method(model, parameters, **shared).add_prefix("delta_"))
+            found[name] = pd.concat(tables, axis=1, sort=False)
+            found[name].attrs["warnings"] = [text for table in tables for text in table.attrs.get("warnings", ())]
+    return found

@@ -104,8 +104,12 @@ def test_caps_from_slack_to_500_solve_and_no_price_is_negative(bau):
     assert (np.diff(prices[1:]) > 0).all()
     for result in results:
         assert all(np.all(value >= 0) for name, value in result.values.items() if bau.variable(name).kind == "price")
-    free = [list(result["home_price"].index[result["home_price"] == 0]) for result in results]
-    assert (free[3], free[4]) == (["S031"], ["S031", "S033"])
+
+
+@pytest.mark.parametrize(("cap", "free"), [(np.inf, ["S031", "S032"]), (1250, ["S031"]), (KYOTO, ["S031", "S033"])])
+def test_which_fuels_are_free_depends_on_the_cap(chains, cap, free):
+    prices = cge.solve(chains["bau_2"][-1].set(cap=cap))["home_price"]
+    assert list(prices.index[prices == 0]) == free
 
 
 @pytest.mark.parametrize("cap", [1450, 1250, KYOTO])
@@ -181,3 +185,10 @@ def test_a_table_that_does_not_add_up_is_refused():
     use.loc["labor", "STEEL"] += 50
     with pytest.raises(cge.InputError, match="output and costs differ for STEEL by -50"):
         cge.Energy.from_tables(dataclasses.replace(tables, use=use))
+
+
+def test_subtotals_add_up_from_no_cap_and_across_a_kink(demo):
+    policy = demo.set(cap=420, energy_efficiency=1.15)
+    table = cge.decompose(policy, ["ev", "permit_price"])
+    assert table.sum().to_numpy() == near([cge.solve(policy).ev, cge.solve(policy).permit_price], rel=1e-8)
+    assert table.at["cap", "ev"] < 0 < table.at["energy_efficiency", "ev"]

@@ -46,6 +46,7 @@ class Energy(Model):
         "real_government": 'closure = { government = "fixed" }',
         "real_investment": "a base with the same growth",
     }
+    charted: ClassVar = ("output", "emissions_by_user")
     headline: ClassVar = (
         "permit_price",
         "emissions",

@@ -38,6 +38,7 @@ class Regional(Model):
     variables: ClassVar = VARIABLES
     closures: ClassVar = {"transfers": ("shares", "equal_gains"), "factors": ("mobile", "sluggish")}
     ev_by_agent: ClassVar = "regional_ev"
+    charted: ClassVar = ("national_output",)
     headline: ClassVar = ("regional_ev", "real_gdp_percent_change")
 
     goods: tuple[str, ...] = axis()

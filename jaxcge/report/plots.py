@@ -1,0 +1,199 @@
+"""Plots. Each draws on the Matplotlib axes that it is given, or on new ones, and returns them."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich.cells import cell_len, set_cell_size
+
+from jaxcge.analysis.draws import Sweep
+from jaxcge.analysis.policy.optimum import Optimum
+from jaxcge.core.labels import entry_name
+from jaxcge.core.result import Result
+from jaxcge.errors import InputError, require_known
+from jaxcge.report.numbers import in_words, named, printable, words
+
+BLUE, ORANGE, GREY = "#2a6f9e", "#d1741f", "#5f6b76"
+MOST_BARS = 30
+_LONGEST_LABEL = 46
+_MOST_DRAWS = 200_000
+Names = Mapping[str, str] | None
+
+
+@functools.cache
+def _fonts() -> list[str]:
+    from matplotlib import font_manager
+
+    present = {font.name for font in font_manager.fontManager.ttflist}
+    japanese = ["Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Meiryo", "IPAGothic"]
+    return ["DejaVu Sans", *[name for name in japanese if name in present][:1]]
+
+
+def _plain() -> dict[str, Any]:
+    """A label is text, whatever dollar signs it has."""
+    return {"parse_math": False, "fontfamily": _fonts()}
+
+
+def _axes(ax: Any, height: float, measure: str) -> Any:
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(8, height), layout="constrained")[1]
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    ax.set_xlabel(printable(measure), **_plain())
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}"))
+    return ax
+
+
+def height_for(bars: int) -> float:
+    return 0.9 + 0.24 * max(bars, 2)
+
+
+def _rows(ax: Any, labels: Sequence[str], measure: str, names: Names, of: int = 0) -> Any:
+    """Axes with one row for each label, from the top. `of` is how many rows there were to choose from."""
+    ax = _axes(ax, height_for(len(labels)), measure + f" (the {len(labels)} largest of {of:,})" * (of > len(labels)))
+    texts = [printable(named(label, names or {})).replace("\n", " ") for label in labels]
+    short = [
+        set_cell_size(text, _LONGEST_LABEL - 1) + "…" if cell_len(text) > _LONGEST_LABEL else text for text in texts
+    ]
+    ax.set_yticks(range(len(labels)), short, fontsize=9, **_plain())
+    ax.set_ylim(max(len(labels), 1) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.grid(axis="x", color="#e3e7ea")
+    ax.set_axisbelow(True)
+    return ax
+
+
+def _bars(values: pd.Series, ax: Any, measure: str, names: Names, most: int) -> Any:
+    values = values.dropna()
+    shown = values[values.abs().rank(ascending=False, method="first") <= most].sort_values(ascending=False)
+    ax = _rows(ax, list(shown.index), measure, names, len(values))
+    ax.barh(range(len(shown)), shown, color=np.where(shown >= 0, BLUE, ORANGE), height=0.72)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    return ax
+
+
+def plot_changes(result: Result, variable: str = "output", ax: Any = None, *, most: int = MOST_BARS) -> Any:
+    """Sorted bars of a result's percent change by label. EV is drawn in money."""
+    require_known(variable, result.values, "result")
+    model, now = result.model, result[variable]
+    if not isinstance(now, pd.Series):
+        raise InputError(f'"{variable}" is a single number. Plot a result that has labels.')
+    before = np.ravel(result.base[variable])
+    if not before.any():
+        return _bars(now, ax, in_words(model, variable), dict(model.about.names), most)
+    change = (100 * (now / np.where(before == 0, np.nan, before) - 1)).round(8)
+    return _bars(change, ax, in_words(model, f"{variable}_percent_change"), dict(model.about.names), most)
+
+
+def plot_distribution(sweep: Sweep, output: str = "ev", ax: Any = None, *, measure: str | None = None) -> Any:
+    """A histogram of the first 200,000 draws, with the mean and the middle 95% of all."""
+    require_known(output, sweep.outputs, "output of this sweep")
+    values, row = sweep.to_frame([output], most=_MOST_DRAWS)[output].dropna(), sweep.summary().loc[output]
+    ax = _axes(ax, 3, measure or words(output) + f", {sweep.unit}" * (bool(sweep.unit) and output == "ev"))
+    if len(values):
+        middle, half = (values.max() + values.min()) / 2, np.ptp(values) / 2
+        half = half if half > 1e-8 * abs(middle) else 0.01 * abs(middle) or 1.0
+        ax.hist(
+            values,
+            np.linspace(middle - 1.001 * half, middle + 1.001 * half, int(np.clip(len(values) ** 0.5, 8, 70))),
+            color=BLUE,
+        )
+    ax.axvline(row["mean"], color=ORANGE, label="Mean")
+    if np.isfinite(row["p2.5"]):
+        ax.axvspan(row["p2.5"], row["p97.5"], color=BLUE, alpha=0.1, linewidth=0, zorder=0, label="95% of draws")
+    ax.set_yticks([])
+    ax.legend(frameon=False, fontsize=9)
+    return ax
+
+
+def _one_output(table: pd.DataFrame, output: str | None) -> tuple[pd.DataFrame, str]:
+    outputs = list(table.index.unique("of"))
+    require_known(output := output or outputs[0], outputs, "output of this table")
+    return table.loc[output], output
+
+
+def plot_tornado(
+    table: pd.DataFrame,
+    output: str | None = None,
+    ax: Any = None,
+    *,
+    names: Names = None,
+    most: int = 15,
+    measure: str | None = None,
+) -> Any:
+    """From `tornado`: how far each input alone moves the output."""
+    rows, output = _one_output(table, output)
+    centre = rows["at_centre"].iloc[0]
+    shown = rows.loc[(rows[["at_low", "at_high"]] - centre).abs().sum(axis=1).nlargest(most).index]
+    ax = _rows(ax, list(shown.index), measure or words(output), names, len(rows))
+    for end, colour, offset in [("low", ORANGE, -0.18), ("high", BLUE, 0.18)]:
+        ax.barh(
+            np.arange(len(shown)) + offset,
+            shown[f"at_{end}"] - centre,
+            0.36,
+            centre,
+            color=colour,
+            label=f"Input {end}",
+        )
+    ax.use_sticky_edges = False
+    ax.axvline(centre, color=GREY, linewidth=0.8)
+    ax.legend(frameon=False, fontsize=9, loc="lower right")
+    return ax
+
+
+def plot_indices(
+    table: pd.DataFrame, output: str | None = None, ax: Any = None, *, names: Names = None, most: int = 15
+) -> Any:
+    """From `sobol_indices`, with their 95% intervals."""
+    rows, output = _one_output(table, output)
+    shown = rows.nlargest(most, "total")
+    labels = [f"{name} (group)" if is_group else name for name, is_group in shown["is_group"].items()]
+    ax = _rows(ax, labels, f"Share of the variance of {words(output)}", names, len(rows))
+    for kind, label, colour, offset in [
+        ("total", "With interactions", BLUE, -0.18),
+        ("first_order", "Alone", ORANGE, 0.18),
+    ]:
+        error = shown[f"{kind}_high"] - shown[kind]
+        ax.barh(np.arange(len(shown)) + offset, shown[kind], 0.36, xerr=error, color=colour, ecolor=GREY, label=label)
+    ax.legend(frameon=False, fontsize=9, loc="lower right")
+    return ax
+
+
+def plot_gradient(
+    slopes: pd.Series, ax: Any = None, *, names: Names = None, most: int = 15, measure: str | None = None
+) -> Any:
+    """From `gradient`."""
+    return _bars(slopes, ax, measure or f"Change in {words(str(slopes.name))} per unit", names, most)
+
+
+def plot_decomposition(
+    table: pd.DataFrame,
+    output: str | None = None,
+    ax: Any = None,
+    *,
+    names: Names = None,
+    most: int = 15,
+    measure: str | None = None,
+) -> Any:
+    """From `decompose`."""
+    require_known(output := output or table.columns[0], table.columns, "output of this table")
+    return _bars(table[output], ax, measure or f"Contribution to {words(output)}", names, most)
+
+
+def plot_optimum(optimum: Optimum, ax: Any = None, *, most: int = MOST_BARS) -> Any:
+    """Each instrument now and at the optimum."""
+    table = optimum.to_frame().query("status != 'no effect'")
+    shown = table.loc[(table["value"] - table["base"]).abs().nlargest(most).index].sort_values("value", ascending=False)
+    labels, places = list(map(entry_name, shown["parameter"], shown["label"])), np.arange(len(shown))
+    ax = _rows(ax, labels, "Value of the instrument", dict(optimum.model.about.names), len(table))
+    ax.hlines(places, shown["base"], shown["value"], color="#c3cad0")
+    ax.plot(shown["base"], places, "o", color=GREY, markerfacecolor="white", label="Now")
+    ax.plot(shown["value"], places, "o", color=BLUE, label="Best")
+    ax.legend(frameon=False, fontsize=9, loc="lower right")
+    return ax

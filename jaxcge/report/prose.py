@@ -1,0 +1,86 @@
+"""Findings and assumptions in sentences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from jaxcge.analysis.draws import Sweep
+from jaxcge.core.labels import joined
+from jaxcge.core.model import Model
+from jaxcge.core.result import Result
+from jaxcge.errors import listing
+from jaxcge.report.numbers import named, number, span
+
+
+def _money(model: Model, value: float) -> str:
+    return f"{number(float(value))} {model.about.unit}".rstrip()
+
+
+def outcome(result: Result, sweep: Sweep | None) -> Iterator[str]:
+    model, values, base = result.model, result.values, result.base
+    if "ev" in values:
+        ev, spending = float(values["ev"]), float(np.sum(base["utility"] * base["utility_price"]))
+        share = (
+            f", or {number(100 * abs(ev) / spending, significant=2)}% of their base spending" if spending > 0 else ""
+        )
+        if abs(ev) <= 1e-10 * abs(spending):
+            yield "Households as a whole neither gain nor lose."
+        else:
+            yield f"Households {'gain' if ev > 0 else 'lose'} {_money(model, abs(ev))} (EV){share}."
+        if model.ev_by_agent in values:
+            yield _winners(result, result[model.ev_by_agent], 1e-10 * abs(spending))
+    if "real_gdp" in values and abs(change := 100 * float(values["real_gdp"] / base["real_gdp"] - 1)) > 1e-7:
+        yield f"Real GDP {'rises' if change > 0 else 'falls'} by {number(abs(change), significant=2)}%."
+    if sweep is not None and "ev" in sweep.outputs:
+        row, solved = sweep.summary().loc["ev"], " that solved" * bool(sweep.failed)
+        if np.isnan(row["p2.5"]):
+            moments = f"mean {number(row['mean'])} and standard deviation {number(row['std'])}"
+            yield f"Over {int(row['draws']):,} points{solved}, EV has {moments}."
+        else:
+            gains = row["share_above_zero"]
+            often = "none" if gains == 0 else "all" if gains == 1 else f"{np.clip(100 * gains, 0.1, 99.9):.1f}%"
+            yield (
+                f"In 95% of {int(row['draws']):,} draws{solved}, EV lies between {number(row['p2.5'])} and "
+                f"{_money(model, row['p97.5'])}; it is a gain in {often} of them."
+            )
+
+
+def _winners(result: Result, gains: pd.Series, noise: float) -> str:
+    names = dict(result.model.about.names)
+    losers = [named(label, names) for label in gains[gains < -noise].sort_values().index]
+    if len(losers) in (0, len(gains)):
+        return f"{'All' if losers else 'None'} of the {len(gains)} lose."
+    return f"{len(losers)} of the {len(gains)} {'loses' if len(losers) == 1 else 'lose'}: {listing(losers, 5)}."
+
+
+def shocks(model: Model, base: Model | None) -> Iterator[str]:
+    """How a scenario differs from its base; by default, from the benchmark but for elasticities."""
+    names = dict(model.about.names)
+    for name, spec in model.parameters.items():
+        if base is None and spec.kind == "elasticity":
+            continue
+        old, new = np.ravel(base.value_of(name) if base else model.calibration[name]), np.ravel(model.value_of(name))
+        if (moved := np.flatnonzero(old != new)).size:
+            labels = [named(label, names) for label in np.array(joined(model.axes_of(name)))[moved]]
+            where = (
+                ""
+                if labels == [""]
+                else f" of {listing(labels)}"
+                if len(labels) <= 3
+                else f" ({len(labels):,} entries)"
+            )
+            yield f"{name}{where} was {span(old[moved])}, and is now {span(new[moved])}."
+    for swap in model.swaps:
+        target = "its base value" if swap.target is None else span(swap.target)
+        yield f"{swap.hold} is held at {target}, and {swap.free} adjusts."
+
+
+def assumptions(model: Model) -> dict[str, str]:
+    rows = {"model": repr(model).splitlines()[0].split("(")[0], "data": model.about.source, "unit": model.about.unit}
+    rows |= {name.replace("_", " "): str(value) for name, value in model.settings.items()}
+    elasticities = {name: spec for name, spec in model.parameters.items() if spec.kind == "elasticity"}
+    rows |= {
+        name: f"{span(model.value_of(name))}" + f" ({spec.doc})" * bool(spec.doc) for name, spec in elasticities.items()
+    }
+    return {name: text for name, text in rows.items() if text}
