@@ -15,7 +15,13 @@ else:
 
 _PUBLIC = {
     "errors": ["InputError", "JaxcgeError", "SolveError"],
-    "accounts.read": ["read_sam"],
+    "accounts.reading.sams": ["read_sam"],
+    "accounts.reading.tables": ["read_table"],
+    "accounts.aggregate": ["aggregate_sam"],
+    "accounts.balance": ["balance_sam"],
+    "accounts.build": ["build_sam"],
+    "accounts.check": ["check_sam"],
+    "accounts.write": ["write_sam"],
     "accounts.bundled": ["load_sam"],
     "core.ces": ["CES"],
     "core.declarations": ["Bounded", "Conditions", "Free", "Positive", "Range", "Variable", "axis", "parameter"],

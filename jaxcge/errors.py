@@ -1,5 +1,6 @@
 """The errors that users are meant to see, and the wording they share."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -36,3 +37,8 @@ def require_known(name: object, known: Iterable[str], what: str) -> None:
     choices = list(known)
     if name not in choices:
         raise InputError(f'Unknown {what} "{name}". {suggestion(name, choices)}')
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which a label could rewrite the screen."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from jaxcge.accounts.check import check_sam, gap_in_words
 from jaxcge.accounts.entropy import closest_cells
-from jaxcge.accounts.gaps import NEGLIGIBLE_SHARE, beyond_rounding, gap_table
+from jaxcge.accounts.gaps import LARGEST_ROUNDING_SHARE, cell_precision, gap_table, unexplained
 from jaxcge.accounts.sam import amount, as_sam, make_sam, source_of
 from jaxcge.errors import InputError, listing, require_known
 
@@ -31,6 +32,11 @@ def balance_sam(
         require_known(name, accounts, "account")
         if not np.isfinite(total):
             raise InputError(f"The total of {name} must be a finite number; got {total}.")
+    notes, doomed = list(sam.attrs.get("notes", ())), _left_by_rounding(sam) & free
+    if doomed.any():
+        cells = (f"row {accounts[i]}, column {accounts[j]} ({amount(values[i, j])})" for i, j in np.argwhere(doomed))
+        notes.append(f"Set to zero, as rounding has erased the flows that would balance them: {listing(cells)}.")
+        values[doomed], free = 0.0, free & ~doomed
     rows, columns = np.nonzero(free)
     receipts, payments = (
         scipy.sparse.csr_array((np.ones(len(rows)), (side, np.arange(len(rows)))), shape=(len(accounts), len(rows)))
@@ -54,7 +60,19 @@ def balance_sam(
             f"{source_of(sam)}: no balanced SAM keeps every sign, zero, fixed cell and total. The accounts that cannot "
             f"be met: {listing(dict.fromkeys(names[unmet]))}. Add the missing flow, or fix fewer cells and totals."
         )
-    return make_sam(values, accounts, **sam.attrs)
+    return make_sam(values, accounts, **sam.attrs | {"notes": notes})
+
+
+def _left_by_rounding(sam: pd.DataFrame) -> np.ndarray:
+    """Cells of a few units in the last digit from which no money can flow back to the payer."""
+    from scipy.sparse import csgraph
+
+    values = sam.to_numpy()
+    circuit = csgraph.connected_components((values > 0) | (values.T < 0), connection="strong")[1]
+    slight = (np.abs(values) <= 3 * cell_precision(values)) & (
+        np.abs(values) <= LARGEST_ROUNDING_SHARE * np.abs(values).sum(0).max()
+    )
+    return (circuit[:, None] != circuit[None]) & slight
 
 
 def largest_changes(before: pd.DataFrame, after: pd.DataFrame, most: int = 10) -> pd.DataFrame:
@@ -68,20 +86,20 @@ def largest_changes(before: pd.DataFrame, after: pd.DataFrame, most: int = 10) -
 def prepare_for_calibration(sam: pd.DataFrame, *, balance: bool = False) -> tuple[pd.DataFrame, list[str]]:
     """Close rounding gaps (or, with `balance`, any gaps) and say so; refuse a SAM that is further off."""
     sam = as_sam(sam)
-    notes, gaps = list(sam.attrs.get("notes", ())), gap_table(sam)
-    wrong = gaps[beyond_rounding(gaps) & (gaps["share"] > NEGLIGIBLE_SHARE)].sort_values("share", ascending=False)
+    gaps = gap_table(sam)
+    wrong = gaps[unexplained(gaps)].sort_values("share", ascending=False)
     if len(wrong) and not balance:
-        lines = (
-            f"account {name} receives {amount(row.receives)} but pays {amount(row.pays)} (gap {100 * row.share:.2g}%)"
-            for name, row in wrong.iterrows()
-        )
+        found = check_sam(sam)
+        suspect = f" Largest suspect: {found.suspicion(found.suspects[0])}" if found.suspects else ""
         raise InputError(
-            f'{source_of(sam)}: {listing(lines, 4)}. Find the cell with "jaxcge sam check" and fix it, '
-            'or run "jaxcge sam balance".'
+            f"{source_of(sam)}: {listing((gap_in_words(*item) for item in wrong.iterrows()), 4)}.{suspect} Find the "
+            "cell with "
+            '"jaxcge sam check" and fix it, or run "jaxcge sam balance", or set balance to true.'
         )
     if gaps["share"].max() <= 1e-14:
-        return sam, notes
+        return sam, list(sam.attrs.get("notes", ()))
     balanced = balance_sam(sam)
+    notes = list(balanced.attrs["notes"])
     if gaps["share"].max() > 1e-10:
         worst, change = gaps["gap"].abs().idxmax(), largest_changes(sam, balanced, 1).iloc[0]
         before = sam.to_numpy()

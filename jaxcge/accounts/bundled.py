@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from jaxcge.accounts.read import read_sam
+from jaxcge.accounts.reading.sams import read_sam
 from jaxcge.errors import InputError, require_known
 from jaxcge.files import bundled
 
@@ -23,8 +23,8 @@ DATA_SETS = {
     "japan_2005": DataSet("japan_2005.csv", "million yen", "japan_labels.csv"),
     "japan_2000": DataSet("japan_2000.csv", "million yen", "japan_labels.csv"),
     "takeda_government": DataSet("takeda_government.csv", "", made_up=True),
-    "energy_demo": DataSet("energy_demo", "billion", "energy_demo/labels.csv", is_sam=False, made_up=True),
-    "regions_demo": DataSet("regions_demo.csv", "billion", is_sam=False, made_up=True),
+    "energy_demo": DataSet("energy_demo", "billion crowns", "energy_demo/labels.csv", is_sam=False, made_up=True),
+    "regions_demo": DataSet("regions_demo.csv", "billion crowns", is_sam=False, made_up=True),
     "textbook": DataSet("textbook.csv", "", made_up=True),
 }
 

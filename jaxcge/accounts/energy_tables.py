@@ -7,9 +7,14 @@ from typing import Any
 import pandas as pd
 
 from jaxcge.accounts.bundled import DATA_SETS, data_path, describe_data
-from jaxcge.accounts.read import read_table
+from jaxcge.accounts.reading.records import respelled
+from jaxcge.accounts.reading.tables import read_table
 
-_SHEETS = {"use": "SAM", "make": "Vtable", "vat": "VAT", "emissions": "CO2"}
+_SHEETS = ("SAM", "Vtable", "VAT", "CO2")
+_KEYWORDS = [
+    *("output", "labor", "capital", "taxi", "taxd", "saving", "household", "investment", "government"),
+    *("export", "import", "imptax", "hendow", "CP", "IP", "CG", "IG", "margin", *(f"margin{k}" for k in range(100))),
+]
 
 
 @dataclass
@@ -21,12 +26,13 @@ class EnergyTables:
     attrs: dict[str, Any] = field(default_factory=dict)
 
 
-def read_energy_tables(source: str | Path) -> EnergyTables:
+def read_energy_tables(source: str | Path, *, encoding: str | None = None, decimal: str | None = None) -> EnergyTables:
     """A workbook with sheets SAM, Vtable, VAT and CO2; a folder of CSV files so named; or a bundled name."""
     is_bundled = source in DATA_SETS
     path = data_path(str(source)) if is_bundled else Path(source)
-    tables = {
-        name: read_table(path / f"{sheet}.csv") if path.is_dir() else read_table(path, sheet=sheet)
-        for name, sheet in _SHEETS.items()
-    }
-    return EnergyTables(**tables, attrs=describe_data(str(source)) if is_bundled else {"source": path.name})
+    places = [(path / f"{sheet}.csv", None) if path.is_dir() else (path, sheet) for sheet in _SHEETS]
+    use, make, *others = (read_table(file, sheet, encoding=encoding, decimal=decimal) for file, sheet in places)
+    tables = [respelled(table, [*make.columns, *make.index, *_KEYWORDS]) for table in (use, make, *others)]
+    notes = [note for table in tables for note in table.attrs["notes"]]
+    attrs = describe_data(str(source)) if is_bundled else {"source": path.name, "notes": notes}
+    return EnergyTables(*tables, attrs=attrs)  # type: ignore[misc]

@@ -45,5 +45,7 @@ def gap_table(sam: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns, index=sam.index)
 
 
-def beyond_rounding(gaps: pd.DataFrame) -> pd.Series:
-    return (gaps["gap"].abs() > gaps["rounding"]) | (gaps["share"] > LARGEST_ROUNDING_SHARE)
+def unexplained(gaps: pd.DataFrame) -> pd.Series:
+    shows_rounding = gaps["rounding"] > 100 * _NOISE * gaps[["receives", "pays"]].abs().max(axis=1)
+    beyond_rounding = (gaps["gap"].abs() > gaps["rounding"]) & (shows_rounding | (gaps["share"] > NEGLIGIBLE_SHARE))
+    return beyond_rounding | (gaps["share"] > LARGEST_ROUNDING_SHARE)

@@ -6,11 +6,12 @@ from pathlib import Path
 import pandas as pd
 
 from jaxcge.accounts.bundled import DATA_SETS, data_path, describe_data
-from jaxcge.accounts.records import read_records
+from jaxcge.accounts.reading.records import read_records
 from jaxcge.accounts.sam import source_of
 from jaxcge.errors import InputError, require_known
 
 KEYS = ["row", "origin", "column", "destination"]
+_KEYWORDS = {"lab", "cap", "taxi", "cp", "cg", "ig", "inv", "export", "import", "tariff", "imptax"}
 
 
 def read_regional_table(
@@ -24,9 +25,17 @@ def read_regional_table(
     """From a file, a DataFrame or a bundled name. `merge` adds sectors or regions to others, as {"scrap": "other"}."""
     name = source if isinstance(source, str) and source in DATA_SETS else None
     table = read_records(
-        data_path(name) if name else source, KEYS, ["value"], sheet=sheet, encoding=encoding, decimal=decimal
+        data_path(name) if name else source,
+        KEYS,
+        ["value"],
+        blank_is_zero=True,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
     )
     attrs = describe_data(name) if name else table.attrs
+    for key in ("row", "column"):
+        table[key] = table[key].map(lambda label: label.casefold() if label.casefold() in _KEYWORDS else label)
     if (twice := table.duplicated(KEYS)).any():
         row, origin, column, destination = table.loc[twice, KEYS].iloc[0]
         raise InputError(

@@ -70,7 +70,7 @@ class Sweep:
         )
         if name not in known:
             raise AttributeError(f'This sweep kept no "{name}". {suggestion(name, known)} Name others under outputs.')
-        return self[name].to_numpy()
+        return self[name].to_numpy(copy=True)
 
     def summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """One row for each output.

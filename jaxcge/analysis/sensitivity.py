@@ -166,7 +166,7 @@ def _poincare_constant(belief: Distribution) -> float:
         return math.nan
     if isinstance(belief, LogNormal):
         return belief.log_moments()[1] ** 2
-    low, high = belief.support()
+    low, high = map(float, belief.support())
     span = math.log(high / low) if isinstance(belief, LogUniform) else high - low
     return min(span / math.pi, belief.std if isinstance(belief, TruncatedNormal) else math.inf) ** 2
 

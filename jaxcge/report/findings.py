@@ -128,9 +128,19 @@ def by_scenario(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return stacked[["scenario", *stacked.columns.drop("scenario")]]
 
 
+def _noise(result: Result, outputs: Outputs) -> np.ndarray:
+    """What the solver's rounding leaves of a change that is zero."""
+    money = 1e-12 * float(np.abs(result.values.get("utility", 0.0)).sum())
+    is_money = {name: result.model.variable(name.removesuffix("_change")).is_money for name, _ in outputs.entries}
+    return np.array(
+        [1e-9 if name.endswith("_percent_change") else money * is_money[name] for name, _ in outputs.entries]
+    )
+
+
 def compare(results: Mapping[str, Result], names: Sequence[str]) -> pd.DataFrame:
     columns = {}
     for scenario, result in results.items():
         outputs = Outputs.of(result.model, names, {name: np.shape(value) for name, value in result.values.items()})
-        columns[scenario] = pd.Series(outputs.pick(result.values, result.base, np), outputs.names)
+        values = pd.Series(outputs.pick(result.values, result.base, np), outputs.names)
+        columns[scenario] = values.mask(values.abs() < _noise(result, outputs), 0.0)
     return pd.DataFrame(columns, index=list(dict.fromkeys(row for column in columns.values() for row in column.index)))

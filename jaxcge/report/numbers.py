@@ -51,17 +51,13 @@ def span(values: Any) -> str:
     return " to ".join(dict.fromkeys(re.sub(r"(\.\d*?[1-9])0+$", r"\1", number(float(end))) for end in ends))
 
 
-def printable(text: str) -> str:
-    """Without the control characters by which a label could rewrite the screen."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
-
-
 def named(entry: str, names: Mapping[str, str]) -> str:
     """A label, or "parameter[label]", with the names of its sectors in place of their codes."""
     name, label = (entry, None) if entry in names else split_entry(entry)
     if label is not None:
         return f"{name}: {named(label, names)}"
-    return names.get(entry) or " / ".join(names.get(part, part) for part in entry.split("/")) if names else entry
+    parts = [entry] if entry in names or not any(part in names for part in entry.split("/")) else entry.split("/")
+    return " / ".join(names.get(part, part) for part in parts)
 
 
 def words(entry: str, names: Mapping[str, str] | None = None) -> str:

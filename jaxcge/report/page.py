@@ -13,10 +13,11 @@ from jaxcge.analysis.draws import Sweep
 from jaxcge.analysis.policy.optimum import Optimum
 from jaxcge.core.labels import entry_name, split_entry
 from jaxcge.core.result import Result
+from jaxcge.errors import printable
 from jaxcge.files import writing
 from jaxcge.report import plots, prose
 from jaxcge.report.findings import Findings
-from jaxcge.report.numbers import heading, in_words, named, number, printable
+from jaxcge.report.numbers import heading, in_words, named, number
 from jaxcge.report.svg import as_svg
 
 _MOST_ROWS = 1000
@@ -59,7 +60,7 @@ class _Page:
             yield Block(title, table=table.T if table.shape[1] > max(6, len(table)) else table, decimals=decimals)
 
     def scenario(self, name: str) -> Iterator[Block]:
-        kinds = [self._changes, self._optimum, self._uncertainty, self._sensitivity, self._gradients, self._policy]
+        kinds = [self._optimum, self._changes, self._uncertainty, self._sensitivity, self._gradients, self._policy]
         return itertools.chain.from_iterable(kind(name) for kind in kinds)
 
     def _changes(self, name: str) -> Iterator[Block]:

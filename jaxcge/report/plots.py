@@ -12,12 +12,12 @@ from jaxcge.analysis.draws import Sweep
 from jaxcge.analysis.policy.optimum import Optimum
 from jaxcge.core.labels import entry_name
 from jaxcge.core.result import Result
-from jaxcge.errors import InputError, require_known
-from jaxcge.report.numbers import in_words, named, printable, words
+from jaxcge.errors import InputError, printable, require_known
+from jaxcge.report.numbers import in_words, named, number, words
 
 BLUE, ORANGE, GREY = "#2a6f9e", "#d1741f", "#5f6b76"
 MOST_BARS = 30
-_LONGEST_LABEL = 46
+_LONGEST_LABEL = 54
 _MOST_DRAWS = 200_000
 Names = Mapping[str, str] | None
 
@@ -45,9 +45,13 @@ def _axes(ax: Any, height: float, measure: str) -> Any:
         ax = plt.subplots(figsize=(8, height), layout="constrained")[1]
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.set_xlabel(printable(measure), **_plain())
-    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}"))
     return ax
+
+
+def _legend(ax: Any) -> None:
+    ax.legend(frameon=False, fontsize=9, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
 
 
 def height_for(bars: int) -> float:
@@ -73,7 +77,10 @@ def _bars(values: pd.Series, ax: Any, measure: str, names: Names, most: int) -> 
     values = values.dropna()
     shown = values[values.abs().rank(ascending=False, method="first") <= most].sort_values(ascending=False)
     ax = _rows(ax, list(shown.index), measure, names, len(values))
-    ax.barh(range(len(shown)), shown, color=np.where(shown >= 0, BLUE, ORANGE), height=0.72)
+    bars = ax.barh(range(len(shown)), shown, color=np.where(shown >= 0, BLUE, ORANGE), height=0.72)
+    ax.bar_label(bars, [number(value, significant=3) for value in shown], padding=3, fontsize=8, color=GREY)
+    ax.use_sticky_edges = False
+    ax.margins(x=0.14)
     ax.axvline(0, color=GREY, linewidth=0.8)
     return ax
 
@@ -108,7 +115,7 @@ def plot_distribution(sweep: Sweep, output: str = "ev", ax: Any = None, *, measu
     if np.isfinite(row["p2.5"]):
         ax.axvspan(row["p2.5"], row["p97.5"], color=BLUE, alpha=0.1, linewidth=0, zorder=0, label="95% of draws")
     ax.set_yticks([])
-    ax.legend(frameon=False, fontsize=9)
+    _legend(ax)
     return ax
 
 
@@ -143,7 +150,7 @@ def plot_tornado(
         )
     ax.use_sticky_edges = False
     ax.axvline(centre, color=GREY, linewidth=0.8)
-    ax.legend(frameon=False, fontsize=9, loc="lower right")
+    _legend(ax)
     return ax
 
 
@@ -161,7 +168,7 @@ def plot_indices(
     ]:
         error = shown[f"{kind}_high"] - shown[kind]
         ax.barh(np.arange(len(shown)) + offset, shown[kind], 0.36, xerr=error, color=colour, ecolor=GREY, label=label)
-    ax.legend(frameon=False, fontsize=9, loc="lower right")
+    _legend(ax)
     return ax
 
 
@@ -195,5 +202,5 @@ def plot_optimum(optimum: Optimum, ax: Any = None, *, most: int = MOST_BARS) -> 
     ax.hlines(places, shown["base"], shown["value"], color="#c3cad0")
     ax.plot(shown["base"], places, "o", color=GREY, markerfacecolor="white", label="Now")
     ax.plot(shown["value"], places, "o", color=BLUE, label="Best")
-    ax.legend(frameon=False, fontsize=9, loc="lower right")
+    _legend(ax)
     return ax

@@ -23,11 +23,11 @@ def as_svg(plot: Callable[..., Any], *arguments: Any, **options: Any) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         figure = Figure()
         labels = [label.get_text() for label in plot(*arguments, ax=figure.add_subplot(), **options).get_yticklabels()]
-        height = height_for(len(labels)) if labels else 2.8
+        height = 0.2 + height_for(len(labels)) if labels else 2.8
         # The margin goes by the count of characters, since this machine may lack the reader's fonts.
         left = 0.4 + _INCHES_PER_CHARACTER * max(map(cell_len, labels), default=0)
         figure.set_size_inches(_WIDTH, height)
-        figure.subplots_adjust(left / _WIDTH, 0.6 / height, 1 - 0.45 / _WIDTH, 1 - 0.1 / height)
+        figure.subplots_adjust(left / _WIDTH, 0.6 / height, 1 - 0.45 / _WIDTH, 1 - 0.3 / height)
         figure.savefig(text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     svg = re.sub(
         r"<svg [^>]*?(viewBox=\"[^\"]*\")[^>]*>",

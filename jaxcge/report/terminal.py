@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import pandas as pd
 from rich.cells import cell_len
 
+from jaxcge.errors import printable
 from jaxcge.report.findings import Comparison, Findings
-from jaxcge.report.numbers import in_words, number, printable
+from jaxcge.report.numbers import in_words, number
 
 _LARGEST = 5
 

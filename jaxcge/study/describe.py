@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from jaxcge.errors import listing
-from jaxcge.report.numbers import printable, span
+from jaxcge.errors import listing, printable
+from jaxcge.report.numbers import span
 from jaxcge.report.terminal import text_table
 from jaxcge.study.study import Study
 

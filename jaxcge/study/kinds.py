@@ -1,6 +1,5 @@
 """The kinds of model that a study file may name, each with its way of reading data."""
 
-import csv
 import hashlib
 import importlib
 import inspect
@@ -9,7 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxcge.accounts.bundled import DATA_SETS, data_path, describe_data
-from jaxcge.accounts.decoding import read_bytes
+from jaxcge.accounts.reading.decoding import read_bytes
+from jaxcge.accounts.reading.records import read_pairs
 from jaxcge.core.model import Model
 from jaxcge.errors import InputError, require_known, suggestion
 from jaxcge.study.schema import ModelSection
@@ -38,7 +38,8 @@ class Source(NamedTuple):
 
 
 def _keywords(function: Any) -> list[str]:
-    return [name for name, slot in inspect.signature(function).parameters.items() if slot.kind is slot.KEYWORD_ONLY]
+    slots = inspect.signature(function).parameters.items()
+    return [name for name, slot in slots if slot.kind is slot.KEYWORD_ONLY or name == "sheet"]
 
 
 def open_source(section: ModelSection, folder: Path, data: str | Path | None) -> Source:
@@ -84,7 +85,8 @@ def beside(folder: Path, name: str) -> Path:
 
 
 def _names(names: Mapping[str, str] | str, folder: Path) -> dict[str, str]:
-    if not isinstance(names, str):
-        return dict(names)
-    with beside(folder, names).open(encoding="utf-8-sig") as file:
-        return {row["code"]: row["name"] for row in csv.DictReader(file)}
+    return (
+        read_pairs(beside(folder, names), None, ["name", "name_en", "description"])
+        if isinstance(names, str)
+        else dict(names)
+    )

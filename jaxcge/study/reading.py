@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from jaxcge.accounts.decoding import decode, read_bytes
+from jaxcge.accounts.reading.decoding import decode, read_bytes
 from jaxcge.errors import InputError, JaxcgeError
 
 S = TypeVar("S", bound=BaseModel)

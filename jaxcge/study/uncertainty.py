@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxcge.accounts.records import read_records
+from jaxcge.accounts.reading.records import read_records
 from jaxcge.analysis import distributions
 from jaxcge.analysis.sensitivity import delta_method, screen, sobol_indices
 from jaxcge.analysis.sweep import Plan, Progress, plan

@@ -68,8 +68,8 @@ def optimize(
     if not insist:
         search.require_valued(response, best.x)
 
-    name = search.title if not design else f"the mean of {search.title} over {design.count:,} draws"
-    name += f", the worst {100 * tail:g}% of them" if tail else ""
+    name, share = "EV" if search.title == "ev" else search.title, f"the worst {100 * tail:g}% of " if tail else ""
+    name = f"mean {name} over {share}{design.count:,} draws" if design else name
     final = search.problem.chosen.apply(search.chain, best.x)
     found = describe(best, name, model, solve_chain(final)[-1], _means(response, best.x))
     heights = [aim.sign * summit.height for summit in sound]

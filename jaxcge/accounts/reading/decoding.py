@@ -36,6 +36,8 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[st
     """The text, and a note if its encoding had to be guessed."""
     chosen = encoding or _evident(content)
     guessed = chosen is None
+    if guessed:
+        _refuse_damaged_utf8(content, source)
     chosen = chosen or _guess(content)
     try:
         text = content.decode(chosen)
@@ -47,6 +49,14 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[st
         raise InputError(f"{source} is neither text nor a kind of file that can be read. Save it as CSV or xlsx.")
     note = f"Took the text of {source} to be in {chosen}. If labels look wrong, name the encoding or save as UTF-8."
     return text.lstrip("\ufeff").rstrip("\0\x1a"), note if guessed else ""
+
+
+def _refuse_damaged_utf8(content: bytes, source: str) -> None:
+    """A code page seldom gives valid UTF-8 by chance, and reading this as one would garble every accent."""
+    text = content.decode("utf-8", "replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", text)) >= 3 * text.count("\ufffd"):
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(f"{source} is UTF-8 but for a stray byte on line {line}. Type that line again.")
 
 
 def _evident(content: bytes) -> str | None:

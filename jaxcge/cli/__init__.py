@@ -10,9 +10,12 @@ from typing import Annotated, Any
 import typer
 
 from jaxcge import __version__, cache
-from jaxcge.errors import JaxcgeError, SolveError
+from jaxcge.cli import sam
+from jaxcge.errors import JaxcgeError, SolveError, printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.add_typer(sam.app, name="sam")
+
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
 Data = Annotated[str | None, typer.Option(metavar="PATH", help="Data to use in place of the study's own.")]
 
@@ -108,5 +111,5 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="jaxcge")
     except JaxcgeError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(printable(f"Error: {error}"), file=sys.stderr)
         sys.exit(3 if isinstance(error, SolveError) else 2)
