@@ -3,12 +3,13 @@
 from collections.abc import Callable
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import optimistix
 
 import jaxcge as cge
 from jaxcge.analysis.sweep import Plan
-from jaxcge.core.system import TOLERANCE, System
+from jaxcge.core.system import TOLERANCE, System, jacobian
 
 
 def vmapped_newton(planned: Plan, block: int) -> Callable[[np.ndarray], np.ndarray]:
@@ -28,5 +29,31 @@ def vmapped_newton(planned: Plan, block: int) -> Callable[[np.ndarray], np.ndarr
             return system.evaluate(root.value).values["ev"]
 
         return jax.lax.map(one, x, batch_size=block)
+
+    return lambda x: np.asarray(solve(task.chain, x))
+
+
+def warm_newton(planned: Plan) -> Callable[[np.ndarray], np.ndarray]:
+    """EV by one compiled Newton solve for each draw in turn, with full steps."""
+    task = planned.task
+    start = cge.solve(task.placement.apply(task.chain, planned.design.centre())[-1]).point
+
+    @jax.jit
+    def solve(chain: tuple, x: jax.Array) -> jax.Array:
+        known = System.benchmark_of(chain[-1])
+
+        def one(draw: jax.Array) -> jax.Array:
+            system = System.build(task.placement.apply(chain, draw)[-1], None, known)
+
+            def step(state: tuple) -> tuple:
+                z = state[0] - jnp.linalg.solve(jacobian(system.residual, state[0]), state[1])
+                return z, system.residual(z)
+
+            root, _ = jax.lax.while_loop(
+                lambda s: jnp.abs(s[1]).max() > TOLERANCE, step, (start, system.residual(start))
+            )
+            return system.evaluate(root).values["ev"]
+
+        return jax.lax.map(one, x)
 
     return lambda x: np.asarray(solve(task.chain, x))

@@ -1,24 +1,71 @@
-"""The sweep against Newton's method on every draw."""
+"""The sweep on Japan 2005 against CasADi and optimistix, and on two cores against one."""
 
-import jaxcge as cge
-from benchmarks.jax_peers import vmapped_newton
-from benchmarks.timing import race, require_agreement
-from jaxcge.analysis.sweep import plan
+import argparse
+import json
+import statistics
+from collections.abc import Callable
+from typing import Any
 
-BELIEFS = {"armington": cge.LogUniform(0.5, 8), "cet": cge.LogUniform(0.5, 8)}
+from benchmarks.processes import Server, measured
+
+DRAWS, PEER_DRAWS = 65_536, 512
 
 
-def main() -> None:
-    model = cge.Standard.from_sam(cge.load_sam("japan_2005")).set(productivity={"S23AIR": 1.05})
-    planned = plan(model, BELIEFS, 512, 1)
-    x, peers = planned.design.points(0, 512), {block: vmapped_newton(planned, block) for block in (4, 32)}
+def against_peers() -> dict[str, Any]:
+    """Ours is the whole of `cge.sweep`. A peer is handed its draws, and gets its fastest setting."""
+    import jaxcge as cge
+    from benchmarks.casadi_peer import SOLVERS, casadi_sweep
+    from benchmarks.cases import WIDE, japan
+    from benchmarks.jax_peers import vmapped_newton
+    from benchmarks.timing import race, require_agreement
+    from jaxcge.analysis.sweep import plan
+
+    model = japan()
+    planned = plan(model, WIDE, DRAWS, 1)
+    x = planned.design.points(0, PEER_DRAWS)
+    peers = {f"casadi {name}": casadi_sweep(model, planned.design.centre(), name) for name in SOLVERS}
+    peers |= {f"optimistix in blocks of {block}": vmapped_newton(planned, block) for block in (4, 32)}
     times = race(
-        {"ours": lambda: cge.sweep(model, BELIEFS, 32768, 1).ev} | {b: lambda f=f: f(x) for b, f in peers.items()}
+        {"ours": lambda: cge.sweep(model, WIDE, DRAWS, 1)} | {name: lambda f=f: f(x) for name, f in peers.items()}
     )
-    require_agreement("optimistix", peers[4](x), cge.sweep(model, BELIEFS, 32768, 1).ev[:512])
-    ours, theirs = times.pop("ours")["seconds"] / 32768, min(t["seconds"] for t in times.values()) / 512
-    print(f"{1e6 * ours:.1f} µs a draw against {1e6 * theirs:.0f}: {theirs / ours:.1f} times faster")
+    ours = cge.sweep(model, WIDE, DRAWS, 1)
+    for name, peer in peers.items():
+        require_agreement(name, peer(x), ours.ev[:PEER_DRAWS])
+    each = {name: 1e6 * time["seconds"] / (DRAWS if name == "ours" else PEER_DRAWS) for name, time in times.items()}
+    best = {
+        kind: min(value for name, value in each.items() if name.startswith(kind)) for kind in ("casadi", "optimistix")
+    }
+    return {
+        "vs_casadi": best["casadi"] / each["ours"],
+        "vs_vmap_newton": best["optimistix"] / each["ours"],
+        "microseconds_per_draw": each,
+        "compile_seconds": {name: time["compile"] for name, time in times.items()},
+        "evaluations_per_draw": ours.evaluations_per_draw,
+    }
+
+
+def timed_sweep() -> Callable[[], float]:
+    import jaxcge as cge
+    from benchmarks.cases import WIDE, japan
+    from benchmarks.timing import seconds
+
+    model = japan()
+    return lambda: seconds(lambda: cge.sweep(model, WIDE, 2 * DRAWS, 1))
+
+
+def two_core_speedup(rounds: int = 7) -> float:
+    servers = [Server("sweep.timed_sweep", cores) for cores in (1, 2)]
+    times = [[server.seconds() for server in servers] for _ in range(1 + rounds)]
+    for server in servers:
+        server.close()
+    return statistics.median(one / two for one, two in times[1:])
+
+
+def figures() -> dict[str, Any]:
+    return measured("sweep.against_peers") | {"two_core_speedup": two_core_speedup()}
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--json", action="store_true", help="print one line of JSON")
+    print(json.dumps(figures(), indent=None) if parser.parse_args().json else json.dumps(figures(), indent=2))

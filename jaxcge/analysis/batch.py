@@ -36,6 +36,9 @@ class BatchSolver:
         self.newton_block = int(np.clip(2**14 // unknowns**2, 1, 16))
         row = len(design.inputs) + task.width + unknowns
         self.chunk = int(self.block * np.clip(2**21 // (self.block * row), 1, 32))
+        if jax.default_backend() != "cpu":
+            # An accelerator has no cache to fit, and wants every lane at once.
+            self.block = self.chunk = min(16 * self.chunk, self.block * -(-draws // self.block))
         if draws >= 4 * _PILOT_DRAWS:
             self._add_centres(design.pilot(_PILOT_DRAWS))
         # Small sweeps are cut finer so that every core has work, but each centre needs enough to fill its blocks.

@@ -16,6 +16,7 @@ import pandas as pd
 from jaxcge import __version__
 from jaxcge.analysis.batch import BatchSolver
 from jaxcge.analysis.chain import Base, Chain, bare, chain_of
+from jaxcge.analysis.cluster import connected, on_cluster
 from jaxcge.analysis.designs import Design, make_design
 from jaxcge.analysis.draws import Sweep
 from jaxcge.analysis.gradients import directions
@@ -64,7 +65,7 @@ class Job:
         batch, task = self.solver.solve(x), self.solver.task
         names = [*self.manifest["inputs"], *(entry_name(*entry) for entry in self.manifest["outputs"])]
         columns = {"draw": np.arange(start, stop), "converged": batch.converged}
-        columns |= dict(zip(names, np.vstack([x.T, batch.values.T]).copy(order="C"), strict=True))
+        columns |= dict(zip(names, [*x.T.copy(), *batch.values.T.copy()], strict=True))
         moved = [name for name, flag in zip(task.chain[-1].unvalued, batch.moved, strict=True) if flag]
         tally = {
             "failed": int((~batch.converged).sum()),
@@ -90,12 +91,14 @@ def sweep(
     correlations: Mapping[tuple[str, str], float] | None = None,
     out: str | Path | None = None,
     restart: bool = False,
+    scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Sweep:
     """`outputs` at each draw of `parameters`: distributions by name, or a table of points.
 
     `base` is solved with the same draw. `gradient` names parameters by which to differentiate at every draw.
     With `out`, draws stream to Parquet in that folder, and an interrupted sweep carries on.
+    `scheduler` is a Dask client, or the address of a Dask scheduler.
     """
     planned = plan(
         model,
@@ -109,7 +112,8 @@ def sweep(
         levels=levels,
         correlations=correlations,
     )
-    found = execute(planned, out, restart, progress)
+    with connected(scheduler) as client:
+        found = execute(planned, out, restart, progress, client)
     if found.failed:
         warnings.warn(found.warnings[0], stacklevel=2)
     return found
@@ -185,7 +189,11 @@ def _fingerprint(task: Task, design: Design, manifest: dict[str, Any]) -> str:
 
 
 def execute(
-    planned: Plan, out: str | Path | None = None, restart: bool = False, progress: Progress | None = None
+    planned: Plan,
+    out: str | Path | None = None,
+    restart: bool = False,
+    progress: Progress | None = None,
+    client: Any = None,
 ) -> Sweep:
     task, design = planned.task, planned.design
     if out is None and (size := 8 * design.count * (len(design.inputs) + task.width)) > _MOST_BYTES_IN_MEMORY:
@@ -198,7 +206,8 @@ def execute(
     with store.opened(manifest, restart) if isinstance(store, Folder) else contextlib.nullcontext(manifest) as manifest:
         size, job = manifest["part_size"], Job(solver, design, manifest, out is not None)
         missing = [index for index in range(-(-design.count // size)) if index not in store.tallies]
-        with contextlib.closing(in_threads(job, missing)) as parts:  # type: ignore[type-var]
+        parts: Any = in_threads(job, missing) if client is None else on_cluster(client, job, missing)
+        with contextlib.closing(parts):
             for part in parts:
                 store.add(part)
                 if progress:

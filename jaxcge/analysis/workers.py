@@ -1,4 +1,4 @@
-"""Share the parts of a job among this machine's cores and devices, or among the workers of a Dask cluster."""
+"""Share the parts of a job among this machine's cores and devices."""
 
 import itertools
 import os

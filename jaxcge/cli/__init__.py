@@ -63,6 +63,7 @@ def run(
     data: Data = None,
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
     excel: Annotated[bool, typer.Option("--excel", help="Write the tables to results.xlsx too.")] = False,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler for the sweeps.")] = None,
     restart: Annotated[
         bool, typer.Option("--restart", help="Discard the draws of an unfinished sweep in DIR.")
     ] = False,
@@ -74,7 +75,9 @@ def run(
     if problem := cache.enable():
         print(f"Note: {problem}", file=sys.stderr)
     with _progress_bar() as progress:
-        findings = run_study(study, out, data=data, report=report, excel=excel, restart=restart, progress=progress)
+        findings = run_study(
+            study, out, data=data, report=report, excel=excel, restart=restart, scheduler=scheduler, progress=progress
+        )
     print(render(findings, shutil.get_terminal_size((120, 24)).columns))
     print(f"\nThe outputs are in {out}")
 

@@ -10,19 +10,26 @@ import jax.numpy as jnp
 # A small model is solved in milliseconds, so unless it is solved for many draws, compiling is all that takes time.
 _QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0}
 _BALANCED = {"xla_cpu_use_fusion_emitters": False}
-# Keeps the barriers by which `across_lanes` says what to store.
-_QUICK_TO_RUN = {"xla_disable_hlo_passes": "cse_barrier_expander", "xla_cpu_prefer_vector_width": 512}
+# Keeps the barriers by which `across_lanes` says what to store, and keeps each call on one core: loops this short
+# lose more by being shared than they gain, and each core has a call of its own.
+_QUICK_TO_RUN = {
+    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+    "xla_cpu_prefer_vector_width": 512,
+}
 _SMALL = 30_000
 
 
 @functools.cache
 def _accepted(option: str, value: Any) -> bool:
     """XLA's settings come and go between releases, and none of these changes a result beyond rounding."""
+    if jax.default_backend() != "cpu":
+        return False
     try:
         jax.jit(lambda: 0, compiler_options={option: value}).lower().compile()
     except Exception:
         return False
-    return jax.default_backend() == "cpu"
+    return True
 
 
 class Compiled:

@@ -170,7 +170,7 @@ class Model(eqx.Module):
                 raise InputError(f"{found}: {name} must be {admissible}.{rates}")
         return jnp.asarray(value)
 
-    def with_values(self, values: Values) -> Self:
+    def with_values(self, values: dict[str, Any]) -> Self:
         """A copy with whole arrays put in unchecked, for compiled code."""
         model = copy.copy(self)
         model._write(values)

@@ -19,6 +19,8 @@ from jaxcge.core.system import System
 from jaxcge.errors import InputError, require_known
 
 M = TypeVar("M", bound=Model)
+# The Jacobian is dense, and a few copies of one this size fill a laptop.
+MOST_UNKNOWNS = 10_000
 
 
 def require_float64() -> None:
@@ -39,8 +41,9 @@ def solve(
         raise InputError(f"solve needs a model, such as Standard.from_sam(sam); got {type(model).__name__}.")
     if isinstance(base, Model):
         base = solve(base)
+    first = starting_point(model, start)
     against = benchmark_values(model.bare()) if base is None else base_values(model, base)
-    outcome, search = search_equilibrium(model.bare(), against, starting_point(model, start))
+    outcome, search = search_equilibrium(model.bare(), against, first)
     result = Result(model, **outcome)
     if is_traced((model, against, result.converged)):
         return result
@@ -87,6 +90,8 @@ def with_freed(model: Model, base_model: Model, values: Values) -> Values:
 
 def starting_point(model: Model, start: Result | Mapping[str, Any] | None) -> Any:
     system = System(model, {}, {}, (), ())
+    if (count := system.in_logs().size) > MOST_UNKNOWNS:
+        raise InputError(f"This model has {count:,} unknowns, and the limit is {MOST_UNKNOWNS:,}. Aggregate its data.")
     if start is None:
         # An array like any other start, so that both share compiled code.
         return np.full(system.in_logs().shape, np.nan)

@@ -4,8 +4,10 @@ import contextlib
 import functools
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from jaxcge.analysis.chain import without_benchmark
+from jaxcge.analysis.cluster import connected
 from jaxcge.analysis.gradients import directions, gradient_table
 from jaxcge.analysis.outputs import Outputs
 from jaxcge.analysis.sensitivity import swings
@@ -35,6 +37,7 @@ def run_study(
     report: bool = True,
     excel: bool = False,
     restart: bool = False,
+    scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Findings:
     """Run a study file, and write its outputs to the folder `out`. `model` takes the place of its [model] section."""
@@ -42,7 +45,7 @@ def run_study(
     study, folder = Study(path, data, model), None if out is None else Path(out)
     _check_names(study)
     plans = plan_sweeps(study)
-    with contextlib.nullcontext() if folder is None else exclusive(folder):
+    with contextlib.nullcontext() if folder is None else exclusive(folder), connected(scheduler) as client:
         restarts = _draws_to_replace(plans, folder, restart)
         findings = _solve_scenarios(study, progress)
         _differentiate(study, findings, progress)
@@ -56,7 +59,7 @@ def run_study(
             step(0, plan.design.count)
             with study.at(f"scenarios.{name}"):
                 findings.sweeps[name] = sweep = execute(
-                    plan, folder and folder / "draws" / name, name in restarts, step
+                    plan, folder and folder / "draws" / name, name in restarts, step, client
                 )
                 if sweep.failed == sweep.draws:
                     raise SolveError(

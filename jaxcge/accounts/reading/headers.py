@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -91,7 +92,7 @@ def _with_upper_level(grid: Grid, row: int, column: int, across: list[str], down
 def _joined(own: list[str], other: list[str], step: int) -> list[str]:
     upper, lower = (other, own) if step < 0 else (own, other)
     # A merged cell has its text once, at its start.
-    groups = itertools.accumulate(upper, lambda before, label: label or before)
+    groups: Iterator[str] = itertools.accumulate(upper, lambda before, label: label or before)
     first = next(k for k, label in enumerate(own) if label)
     return [
         "" if k < first else f"{group}.{label}" if label and group else label or alone

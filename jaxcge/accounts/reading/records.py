@@ -67,7 +67,7 @@ def records_of(
     if twice := [line[k] for k in columns if line[k] and [*map(key_of, line)].count(key_of(line[k])) > 1]:
         raise InputError(f'{grid.source} has two columns called "{twice[0]}". Keep one.')
     rows, left_out = [], []
-    for row in header + 1 + np.flatnonzero(grid.filled[header + 1 :, columns].any(1)):
+    for row in (header + 1 + np.flatnonzero(grid.filled[header + 1 :, columns].any(1))).tolist():
         cells, lead = grid.cells[row, columns], int(grid.filled[row].argmax())
         opening = str(grid.cells[row, lead])
         is_note = (
@@ -115,7 +115,7 @@ def read_pairs(source: Source, known: Collection[str] | None, targets: Sequence[
     spelling = {key_of(label): label for label in known or ()}
 
     def read(grid: Grid) -> dict[str, str]:
-        lines = [(row, grid.labels(grid.cells[row])) for row in np.flatnonzero(grid.filled.any(1))]
+        lines = [(row, grid.labels(grid.cells[row])) for row in np.flatnonzero(grid.filled.any(1)).tolist()]
         wide = [(row, line) for row, line in lines if grid.filled[row].sum() > 1]
         if not wide:
             raise NoTable(f"{grid.source} needs two columns: each label, and its {targets[0]}.")

@@ -78,7 +78,7 @@ def _long(grid: Grid, header: int, places: dict[str, int], decimal: str | None) 
         )
     kept, values = cells[cells["row"].isin(accounts) & cells["column"].isin(accounts)], np.zeros((len(accounts),) * 2)
     values[accounts.get_indexer(kept["row"]), accounts.get_indexer(kept["column"])] = kept["value"]
-    totals = f" Left out as totals: {listing(filter(is_total, labels))}." * (len(kept) < len(cells))
+    totals = f" Left out as totals: {listing(label for label in labels if is_total(label))}." * (len(kept) < len(cells))
     read = f"Read {len(kept):,} cells of {len(accounts)} accounts from {grid.source}.{totals}"
     return make_sam(values, accounts, source=grid.source, notes=[read, *notes])
 

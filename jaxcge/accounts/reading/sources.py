@@ -8,7 +8,7 @@ import re
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from jaxcge.accounts.reading.workbooks import sheets_of
 from jaxcge.errors import InputError, listing
 
 T = TypeVar("T")
-Source = str | Path | pd.DataFrame
+Source: TypeAlias = str | Path | pd.DataFrame
 _SEPARATORS = "\t;|,"
 
 
@@ -104,7 +104,7 @@ def _from_parquet(content: bytes, name: str) -> Grid:
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> Grid:
-    require_size(*frame.shape, name)
+    require_size(len(frame), len(frame.columns), name)
     # Row numbers are no labels, unless the columns have the same ones.
     numbered = (
         frame.index.dtype.kind == "i"
@@ -129,7 +129,8 @@ def _from_text(content: bytes, name: str, encoding: str | None) -> Grid:
     declared = re.match(r'"?sep=(.)"?[^\n]*', text, flags=re.IGNORECASE)
     text = text[declared.end() :] if declared else text
     separator = declared[1] if declared else _separator(text)
-    require_size(1, text.count(separator) + text.count("\n"), name) if separator != " " else None
+    lines = text.count("\n") + 1
+    require_size(lines, 1 + (text.count(separator) // lines if separator != " " else 0), name)
     try:
         rows = [[cell.strip() for cell in row] for row in _split(text, separator)]
     except csv.Error:

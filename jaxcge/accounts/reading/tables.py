@@ -46,7 +46,8 @@ def _read(grid: Grid, decimal: str | None) -> pd.DataFrame:
         heads.append(heads[-1] + 1)
     first_row, first_column = heads[-1] + 1, sides[-1] + 1
     header = heads[_labels_among(grid, [grid.cells[row, first_column:] for row in heads])]
-    side = sides[_labels_among(grid, [grid.cells[first_row:, column] for column in sides])]
+    crossing = first_row + np.flatnonzero(grid.filled[first_row:, first_column:].any(1))
+    side = sides[_labels_among(grid, [grid.cells[crossing, column] for column in sides])]
     down, across = grid.labels(grid.cells[:, side]), grid.labels(grid.cells[header])
     rows, left_out = _lines(grid, "row", down, grid.cells[:, first_column:], first_row)
     columns, more = _lines(grid, "column", across, grid.cells[rows].T, first_column)

@@ -39,6 +39,7 @@ class Program:
     """
 
     def __init__(self, aim: Aim, response: Response, x: np.ndarray, state: State) -> None:
+        self.row_scale: np.ndarray
         self.aim, self.response, self.origin = aim, response, x
         count, results = state.values.shape
         rows = [(0, aim.sign, 0.0)]

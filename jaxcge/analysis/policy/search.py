@@ -68,11 +68,12 @@ def _off_the_saddle(summit: Summit) -> np.ndarray:
 def _sequential_quadratic(program: Program, y: np.ndarray) -> np.ndarray:
     from scipy.optimize import Bounds, minimize
 
-    accepted, last = [y], [b"", None]
+    accepted = [y]
+    last: list[Any] = [b"", None]
 
     def at(y: np.ndarray) -> Any:
         if last[0] != y.tobytes():
-            last[:] = y.tobytes(), program.at(y)  # type: ignore[list-item]
+            last[:] = y.tobytes(), program.at(y)
         return last[1]
 
     def rows(y: np.ndarray) -> np.ndarray:
