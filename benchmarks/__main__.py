@@ -60,6 +60,13 @@ def energy() -> Iterator[Row]:
     )
 
 
+def ifpri() -> Iterator[Row]:
+    for peer, title, target in [("pystdcge", "the Philippines", "100×"), ("cgelab", "Japan 2005", "")]:
+        found = measured(f"ifpri_peers.against_{peer}")
+        detail = f"{found['microseconds']:.0f} against {found['theirs']:,.0f} µs a draw; {_compiling(found)}"
+        yield f"IFPRI model of {title}, against {peer}", f"{found['ratio']:,.0f}× faster", target, detail
+
+
 def gradients() -> Iterator[Row]:
     found = measured("gradients.against_differences")
     yield "EV and its gradient in 60 taxes", f"{found['solves']:.2f} solves", "at most 3", ""
@@ -109,7 +116,7 @@ def sizes() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    known = {function.__name__: function for function in (sweep, large, energy, gradients, start, memory, sizes)}
+    known = {function.__name__: function for function in (sweep, large, energy, ifpri, gradients, start, memory, sizes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
     names, failed = parser.parse_args().names or list(known), False

@@ -25,6 +25,7 @@ _PUBLIC = {
     "accounts.bundled": ["load_sam"],
     "core.ces": ["CES"],
     "core.declarations": ["Bounded", "Conditions", "Free", "Positive", "Range", "Variable", "axis", "parameter"],
+    "core.check": ["check"],
     "core.model": ["Model"],
     "core.result": ["Result"],
     "core.solve": ["rebase", "solve"],
@@ -63,6 +64,8 @@ _PUBLIC = {
     "models.energy": ["Energy"],
     "accounts.regional_table": ["read_regional_table"],
     "models.regional": ["Regional"],
+    "models.ifpri": ["Ifpri"],
+    "models.blocks": ["Economy", "Flow", "Nest", "Tax"],
     "models.standard": ["Standard"],
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -25,6 +25,7 @@ DATA_SETS = {
     "takeda_government": DataSet("takeda_government.csv", "", made_up=True),
     "energy_demo": DataSet("energy_demo", "billion crowns", "energy_demo/labels.csv", is_sam=False, made_up=True),
     "regions_demo": DataSet("regions_demo.csv", "billion crowns", is_sam=False, made_up=True),
+    "ifpri_demo": DataSet("ifpri_demo.csv", "billion crowns", made_up=True),
     "textbook": DataSet("textbook.csv", "", made_up=True),
 }
 

@@ -29,7 +29,7 @@ class CES(eqx.Module):
         """From benchmark values with taxes: one argument for each input, or one array with inputs first."""
         xp: Any = jnp if is_traced(values) else np
         stacked = xp.asarray(values[0], float) if len(values) == 1 else xp.stack(xp.broadcast_arrays(*values))
-        total = stacked.sum(0)
+        total = stacked.sum(0, keepdims=True)
         return cls(jnp.asarray(stacked / xp.where(total == 0, 1.0, total)))
 
     def price(self, *prices: Any, elasticity: Any) -> Array:

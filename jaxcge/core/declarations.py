@@ -59,13 +59,16 @@ def axis() -> Any:
     return eqx.field(static=True, converter=tuple, metadata={"axis": True})
 
 
-def parameter(*axes: str, doc: str = "", admits: Range | None = None, kind: ParameterKind = "other") -> Any:
+def parameter(
+    *axes: str, doc: str = "", admits: Range | None = None, kind: ParameterKind = "other", default: float | None = None
+) -> Any:
     """Declare a model field that users may change.
 
     An "elasticity" must leave the benchmark an equilibrium, whatever its value. A "tax" is ranked by the
     marginal cost of public funds. An "amount" is in the data's money unit.
     """
-    return eqx.field(metadata={"parameter": Parameter.declare(axes, doc, admits, kind)})
+    optional: dict[str, Any] = {} if default is None else {"default": default, "kw_only": True}
+    return eqx.field(metadata={"parameter": Parameter.declare(axes, doc, admits, kind)}, **optional)
 
 
 class Variable:

@@ -58,12 +58,12 @@ def _matches(name: str, position: Mapping[str, int], key: Any) -> list[int]:
         return [position[pattern]]
     expression = re.compile(".*".join(map(re.escape, re.split(r"\*+", pattern))), flags=re.DOTALL)
     found = [index for label, index in position.items() if expression.fullmatch(label)]
-    if found:
+    # A label of the first axis stands for its whole row.
+    if found := found or [index for label, index in position.items() if label.startswith(f"{pattern}/")]:
         return found
     if "" in position:
         raise InputError(f'"{name}" is a single number and has no label "{pattern}". Give it without a label.')
-    partial = [f"{pattern}/*"] if any(label.startswith(f"{pattern}/") for label in position) else []
-    partial += [f"*/{pattern}"] if any(label.endswith(f"/{pattern}") for label in position) else []
+    partial = [f"*/{pattern}"] if any(label.endswith(f"/{pattern}") for label in position) else []
     hint = f'Did you mean "{partial[0]}"?' if partial else suggestion(pattern, position)
     raise InputError(f'Unknown label "{pattern}" of "{name}". {hint}')
 

@@ -51,8 +51,8 @@ class Model(eqx.Module):
             held = getattr(self, field.name)
             if field.metadata.get("axis") and len(set(held)) < len(held):
                 raise InputError(f'The labels of "{field.name}" repeat: {listing(held)}. Make them distinct.')
-            if isinstance(held, np.ndarray):
-                object.__setattr__(self, field.name, jnp.asarray(held))
+            if isinstance(held, np.ndarray) or (hasattr(held, "to_numpy") and not field.metadata):
+                object.__setattr__(self, field.name, jnp.asarray(np.asarray(held)))
         values = {}
         for name in self.parameters:
             value, given = spread(name, self.axes_of(name), self._read(name))
@@ -124,7 +124,9 @@ class Model(eqx.Module):
         return self.labels_along(self.parameters[name].axes)
 
     def _require_parameter(self, name: str) -> None:
-        if name not in self.parameters and name in self.declared_variables():
+        if name not in self.parameters and (
+            name in self.declared_variables() or name in _declared_parameters(type(self))
+        ):
             raise InputError(
                 f'"{name}" is a result, not a parameter, under this closure. To fix it, hold it with a swap. '
                 f"Parameters: {listing(self.parameters, 20)}."

@@ -19,7 +19,7 @@ from jaxcge.errors import InputError, listing
 TOLERANCE = 1e-10
 # The dropped market gathers the errors of all the others, weighted by their sizes.
 WALRAS_TOLERANCE = 1e-7
-_BENCHMARK_TOLERANCE = 1e-8
+BENCHMARK_TOLERANCE = 1e-8
 _TANGENTS_AT_ONCE = 256
 
 
@@ -56,7 +56,7 @@ class System(eqx.Module):
         plain = cls(calibrated.with_fields(swaps=()), {}, {}, (), ())
         z = plain.encode(vars(x))
         at = plain.evaluate(z)
-        holds = jnp.max(jnp.abs(plain.complementarity(z, at.excess))) <= _BENCHMARK_TOLERANCE
+        holds = jnp.max(jnp.abs(plain.complementarity(z, at.excess))) <= BENCHMARK_TOLERANCE
         return at.values | calibrated.welfare(at.values, at.values), holds
 
     @classmethod

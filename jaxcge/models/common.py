@@ -23,6 +23,20 @@ def divide(top: Any, bottom: Any) -> Array:
     return jnp.where(bottom == 0, 0.0, top / jnp.where(bottom == 0, 1.0, bottom))
 
 
+def positions(labels: Sequence[str], chosen: Sequence[str]) -> np.ndarray:
+    place = {label: k for k, label in enumerate(labels)}
+    return np.array([place[label] for label in chosen], int)
+
+
+def filled(whole: Array, labels: Sequence[str], chosen: Sequence[str], values: Array) -> Array:
+    """`whole` with `values` at the chosen labels, by a gather since a scatter batches badly."""
+    if not chosen:
+        return whole
+    source = np.full(whole.size, -1)
+    source[positions(labels, chosen)] = np.arange(len(chosen))
+    return jnp.where(source >= 0, values[np.maximum(source, 0)], whole.ravel()).reshape(whole.shape)
+
+
 def choose_closure(choices: Mapping[str, Sequence[str]], given: Mapping[str, Any] | None) -> dict[str, str]:
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"closure must map options to choices. The options are: {listing(choices)}.")

@@ -26,6 +26,7 @@ KINDS = {
     "government": Kind("Government", "from_sam", "read_sam"),
     "energy": Kind("Energy", "from_tables", "read_energy_tables"),
     "regional": Kind("Regional", "from_table", "read_regional_table"),
+    "ifpri": Kind("Ifpri", "from_sam", "read_sam"),
 }
 
 

@@ -9,18 +9,14 @@ import numpy as np
 from jax import Array
 
 from jaxcge.core.declarations import Conditions
-from jaxcge.models.common import divide
+from jaxcge.models.common import divide, positions
 
 # With any substitution a price only tends to zero. Below this it counts as zero, well within the solver's tolerance.
 _LEAST_PRICE = 1e-12
 
 
-def _positions(labels: Sequence[str], chosen: Sequence[str]) -> np.ndarray:
-    return np.array([labels.index(name) for name in chosen], int)
-
-
 def _merged(labels: Sequence[str], order: Sequence[str], *parts: Array) -> Array:
-    return jnp.concatenate(parts)[_positions(order, labels)]
+    return jnp.concatenate(parts)[positions(order, labels)]
 
 
 def _prices(m: Any, x: SimpleNamespace) -> SimpleNamespace:
@@ -33,7 +29,7 @@ def _prices(m: Any, x: SimpleNamespace) -> SimpleNamespace:
     value = (m.base_composite - m.margins.sum(1)) * sourced + m.margins @ home
     composite = jnp.where(m.base_composite > 0, value * divide(1.0, m.base_composite), x.exchange_rate)
     carbon = x.permit_price * m.cap_coverage + x.group_permit_price @ m.group_members + m.price_level * m.carbon_tax
-    fuel = composite[_positions(m.goods, m.fuels)][:, None] + m.emission_rates * carbon[None]
+    fuel = composite[positions(m.goods, m.fuels)][:, None] + m.emission_rates * carbon[None]
     return SimpleNamespace(
         home=home,
         producer=producer,
@@ -48,7 +44,7 @@ def _prices(m: Any, x: SimpleNamespace) -> SimpleNamespace:
 
 
 def _industries(m: Any, x: SimpleNamespace, p: SimpleNamespace) -> SimpleNamespace:
-    base, fuels, own = m.calibration, _positions(m.goods, m.fuels), slice(len(m.industries))
+    base, fuels, own = m.calibration, positions(m.goods, m.fuels), slice(len(m.industries))
     activity = _merged(m.industries, m.needed_industries + m.optional_industries, x.activity, x.optional_activity)
     vat, base_vat, efficiency = m.vat[:, own], base["vat"][:, own], m.energy_efficiency[:, own]
     materials = m.base_purchases[:, own] * ~np.isin(m.goods, m.fuels)[:, None]
@@ -80,7 +76,7 @@ def _industries(m: Any, x: SimpleNamespace, p: SimpleNamespace) -> SimpleNamespa
 
 def _final_demand(m: Any, x: SimpleNamespace, p: SimpleNamespace) -> SimpleNamespace:
     """The household, investment and government are the last three buyers."""
-    fuels, vat, base_vat = _positions(m.goods, m.fuels), m.vat[:, -3:].T, m.calibration["vat"][:, -3:].T
+    fuels, vat, base_vat = positions(m.goods, m.fuels), m.vat[:, -3:].T, m.calibration["vat"][:, -3:].T
     base, wedge = m.base_purchases[:, -3:].T, (1 + vat) / (1 + base_vat)
     of_goods = np.eye(len(m.goods))[:, fuels]
     efficiency = 1 + of_goods @ (m.energy_efficiency[:, -1] - 1)
@@ -124,7 +120,7 @@ def equations(m: Any, x: SimpleNamespace) -> Conditions:
 
     demand = (
         firms.materials
-        + np.eye(len(m.goods))[:, _positions(m.goods, m.fuels)] @ firms.fuel.sum(1)
+        + np.eye(len(m.goods))[:, positions(m.goods, m.fuels)] @ firms.fuel.sum(1)
         + final.goods
         - m.stock_decrease
     )
@@ -158,12 +154,12 @@ def equations(m: Any, x: SimpleNamespace) -> Conditions:
     def room(cap: Array, emitted: Array) -> Array:
         return jnp.where(jnp.isinf(cap), 1.0, (jnp.where(jnp.isinf(cap), 0.0, cap) - emitted) / m.base_emissions.sum())
 
-    joint, covered = _positions(m.goods, m.joint_products), m.cap_coverage @ by_user
+    joint, covered = positions(m.goods, m.joint_products), m.cap_coverage @ by_user
     residuals = {
-        "home_market": home_market[_positions(m.goods, m.sole_products)],
+        "home_market": home_market[positions(m.goods, m.sole_products)],
         "joint_market": home_market[joint],
-        "zero_profit": firms.loss[_positions(m.industries, m.needed_industries)],
-        "optional_zero_profit": firms.loss[_positions(m.industries, m.optional_industries)],
+        "zero_profit": firms.loss[positions(m.industries, m.needed_industries)],
+        "optional_zero_profit": firms.loss[positions(m.industries, m.optional_industries)],
         "capital_market": firms.capital.sum() / (m.growth * capital) - 1,
         "balance_of_payments": jnp.where(
             trade > 0, divide(trade_balance - m.trade_surplus, trade), x.exchange_rate / m.price_level - 1

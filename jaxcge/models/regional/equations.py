@@ -10,20 +10,15 @@ from jax import Array
 
 from jaxcge.core.declarations import Conditions
 from jaxcge.core.labels import joined
-from jaxcge.models.common import divide
+from jaxcge.models.common import divide, filled, positions
 
 
 def _positions(m: Any, chosen: Sequence[str]) -> np.ndarray:
-    position = {label: k for k, label in enumerate(joined((m.goods, m.regions)))}
-    return np.array([position[label] for label in chosen], int)
+    return positions(joined((m.goods, m.regions)), chosen)
 
 
 def _filled(m: Any, whole: Array, chosen: Sequence[str], values: Array) -> Array:
-    if not chosen:
-        return whole
-    source = np.full(whole.size, -1)
-    source[_positions(m, chosen)] = np.arange(len(chosen))
-    return jnp.where(source >= 0, values[np.maximum(source, 0)], whole.ravel()).reshape(whole.shape)
+    return filled(whole, joined((m.goods, m.regions)), chosen, values)
 
 
 def _value_added(m: Any, x: SimpleNamespace, cost: Array, inputs: Array) -> tuple[Array, Array, dict[str, Array]]:

@@ -1,0 +1,165 @@
+"""Flows, their taxes and their nests; and the costs and quantities that a tree of them gives."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcge.core.ces import CES
+from jaxcge.errors import InputError
+from jaxcge.models.blocks.terms import Names, Term, aligned, as_term, summed, union
+from jaxcge.models.common import divide
+
+
+class Tax(eqx.Module):
+    """A rate on the market price, paid `to` a consumer. A rate over the recipient's axis shares the revenue out."""
+
+    rate: Term
+    to: Term | None
+
+    def __init__(self, rate: Any, to: Term | None = None) -> None:
+        self.rate, self.to = as_term(rate), to
+
+
+class Flow(eqx.Module):
+    """A `quantity` of a commodity for each unit of activity, at a reference `price` that includes its taxes.
+
+    With a `name`, the total quantity is reported.
+    """
+
+    commodity: Term
+    quantity: Term
+    price: Term
+    taxes: tuple[Tax, ...]
+    name: str | None = eqx.field(static=True)
+
+    def __init__(
+        self, commodity: Term, quantity: Any, price: Any = 1.0, taxes: Tax | Sequence[Tax] = (), name: str | None = None
+    ) -> None:
+        if not isinstance(commodity, Term) or commodity.root.operation != "commodity":
+            raise InputError(f"A flow starts with a commodity, from economy.commodity; got {commodity!r}.")
+        self.commodity, self.quantity, self.price, self.name = commodity, as_term(quantity), as_term(price), name
+        self.taxes = tuple(taxes) if isinstance(taxes, list | tuple) else (taxes,)  # type: ignore[assignment]
+        for tax in self.taxes:
+            if not isinstance(tax, Tax) or not isinstance(tax.to, Term) or tax.to.root.operation != "consumer":
+                raise InputError(f"A tax on {commodity.name} has no recipient. Write Tax(rate, to=a consumer).")
+
+    def axes_within(self, context: Names) -> Names:
+        rates = [[name for name in tax.rate.axes if name not in tax.to.axes] for tax in self.taxes]  # type: ignore[union-attr]
+        own = union(self.commodity.axes, self.quantity.axes, self.price.axes, *rates)
+        return (*(name for name in own if name not in context), *context)
+
+
+class Nest(eqx.Module):
+    """A CES of inputs, or a CET of outputs. A flow over further axes is one member for each label.
+
+    With `over`, there is one such nest for each label of that axis.
+    """
+
+    elasticity: Term
+    members: tuple["Flow | Nest", ...]
+    over: Names = eqx.field(static=True)
+
+    def __init__(self, elasticity: Any, *members: "Flow | Nest", over: str | Sequence[str] = ()) -> None:
+        if isinstance(elasticity, Flow | Nest) or not members or not all(isinstance(m, Flow | Nest) for m in members):
+            raise InputError("A nest takes its elasticity, and then one or more flows or nests.")
+        self.elasticity, self.members, self.over = (
+            as_term(elasticity),
+            members,
+            (over,) if isinstance(over, str) else tuple(over),
+        )
+
+    def axes_within(self, context: Names) -> Names:
+        return (*(name for name in self.over if name not in context), *context)
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.elasticity.operation == "number" and self.elasticity.detail == 0
+
+
+Tree = Flow | Nest
+
+
+def as_tree(given: Any) -> Nest:
+    """A list, or a single flow, is in fixed proportions."""
+    return (
+        given
+        if isinstance(given, Nest) and not given.over
+        else Nest(0, *(given if isinstance(given, list | tuple) else [given]))
+    )
+
+
+def walk(tree: Tree, context: Names, parent: Nest | None = None) -> Iterator[tuple[Tree, Names, Nest | None]]:
+    """Each member with its axes, and the nest that it is in."""
+    yield tree, (axes := tree.axes_within(context)), parent
+    for member in tree.members if isinstance(tree, Nest) else ():
+        yield from walk(member, axes, tree)
+
+
+class Scope(NamedTuple):
+    now: Mapping[str, Any]
+    benchmark: Mapping[str, Any]
+    labels: Mapping[str, Names]
+
+    def shape(self, axes: Names) -> tuple[int, ...]:
+        return tuple(len(self.labels[name]) for name in axes)
+
+    def along(self, term: Term, axes: Names) -> Array:
+        return aligned(term.value(self.now, self.benchmark), term.axes, axes)
+
+    def full(self, term: Term, axes: Names) -> Array:
+        return jnp.broadcast_to(self.along(term, axes), self.shape(axes))
+
+
+class Priced(NamedTuple):
+    """For each unit of a tree: its value at reference prices and now, and a way to list its flows at some level."""
+
+    axes: Names
+    reference: Array
+    value: Array
+    flows: Callable[[Array], list[tuple[Flow, Names, Array]]]
+
+
+def price_tree(tree: Tree, context: Names, sign: int, scope: Scope) -> Priced:
+    """`sign` is 1 for inputs and -1 for outputs. Quantities are the derivatives of `value` in the users' prices."""
+    axes = tree.axes_within(context)
+    if isinstance(tree, Flow):
+        flow, quantity = tree, scope.full(tree.quantity, axes)
+        rates = sum(summed(scope.along(tax.rate, tax.rate.axes), tax.rate.axes, axes) for tax in flow.taxes)
+        paid = scope.along(flow.commodity, axes) * (1 + sign * rates)
+        return Priced(
+            axes,
+            quantity * scope.along(flow.price, axes),
+            quantity * paid,
+            lambda level: [(flow, axes, quantity * level)],
+        )
+    members, shape = [price_tree(member, axes, sign, scope) for member in tree.members], scope.shape(axes)
+    reference = sum(summed(member.reference, member.axes, axes) for member in members)
+    if tree.is_fixed:
+        value, uses = sum(summed(member.value, member.axes, axes) for member in members), None
+    else:
+        counts = [math.prod(scope.shape(member.axes[: len(member.axes) - len(axes)])) for member in members]
+        weights, costs = (
+            jnp.concatenate(
+                [getattr(member, side).reshape(count, *shape) for member, count in zip(members, counts, strict=True)]
+            )
+            for side in ("reference", "value")
+        )
+        is_number = tree.elasticity.operation == "number"
+        elasticity = sign * (tree.elasticity.detail if is_number else scope.along(tree.elasticity, axes))
+        index, use = CES.calibrate(weights).demand(
+            jnp.where(weights == 0, 1.0, divide(costs, weights)), elasticity=elasticity
+        )
+        value, uses = reference * index, [use[sum(counts[:k]) : sum(counts[: k + 1])] for k in range(len(counts))]
+
+    def flows(level: Array) -> list[tuple[Flow, Names, Array]]:
+        found = []
+        for k, member in enumerate(members):
+            own = jnp.expand_dims(level, range(len(member.axes) - len(axes)))
+            found += member.flows(own if uses is None else own * uses[k].reshape(member.value.shape))
+        return found
+
+    return Priced(axes, jnp.asarray(reference), jnp.asarray(value), flows)

@@ -1,0 +1,3 @@
+from jaxcge.models.ifpri.model import Ifpri
+
+__all__ = ["Ifpri"]

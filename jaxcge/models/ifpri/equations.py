@@ -1,0 +1,235 @@
+"""The IFPRI model's equations: prices, institutions, production, then markets and the macro balances."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcge.core.declarations import Conditions
+from jaxcge.core.labels import joined
+from jaxcge.models.common import divide, filled, positions
+
+# The least level that the output aggregate sees, so that an exporter may close.
+_LEAST_LEVEL = 1e-12
+
+
+def _prices(m: Any, b: SimpleNamespace, x: SimpleNamespace, exchange_rate: Array) -> SimpleNamespace:
+    at_home, on_imports, on_exports = jnp.einsum("k,skc->sc", x.margin_price, b.margin_use)
+    import_cost = b.imports * exchange_rate * m.world_import_price * (1 + m.tariff) + on_imports
+    export_value = b.exports * exchange_rate * m.world_export_price * (1 - m.export_tax) - on_exports
+
+    def index(value: Array, base: Array) -> Array:
+        return jnp.where(base > 0, value * divide(1.0, base), m.price_level)
+
+    supply_price, (home_use, import_use) = m.composite.demand(
+        index(b.home * x.home_price + at_home, b.supply[0]), index(import_cost, b.supply[1]), elasticity=m.armington
+    )
+    producer, (home_supply, export_supply) = m.sales.supply(
+        x.home_price, index(export_value, b.exported), elasticity=m.cet
+    )
+    level = filled(x.level, m.activities, m.exporters, x.exporter_level)
+    # A CES of quantities is one of prices at the inverse elasticity, and its demands are then the prices.
+    mixed, premium = m.aggregate.demand(jnp.maximum(level, _LEAST_LEVEL), elasticity=1 / m.aggregation_elasticity)
+    marketed = b.make.sum(1)
+    return SimpleNamespace(
+        level=level,
+        marketed=jnp.where((b.make > 0).sum(0) > 1, mixed, level @ m.aggregate.share),
+        premium=premium,
+        producer=producer,
+        # An activity that sells nothing has its price as its unknown.
+        activity=jnp.where(marketed > 0, (b.make * premium) @ producer * divide(1.0, marketed), level * m.price_level),
+        supply=supply_price,
+        composite=jnp.where(
+            b.composite > 0, supply_price * (1 + m.sales_tax) / (1 + m.calibration["sales_tax"]), m.price_level
+        ),
+        home_use=home_use,
+        import_use=import_use,
+        home_supply=home_supply,
+        export_supply=export_supply,
+    )
+
+
+def _institutions(m: Any, b: SimpleNamespace, x: SimpleNamespace, exchange_rate: Array) -> SimpleNamespace:
+    tax_rate, saving_rate = m.direct_tax, m.saving_rate
+    if m.government_closure != "saving":
+        tax_rate += x.tax_adjustment * (tax_rate if m.government_closure == "scaled_taxes" else 1.0)
+    if m.investment_closure != "savings_driven":
+        is_household = np.arange(len(m.institutions)) < len(m.households)
+        saving_rate += is_household * x.saving_adjustment * (saving_rate if m.saving_rates_closure == "scaled" else 1.0)
+    disposable = x.income * (1 - tax_rate - b.government_share) - exchange_rate * b.to_abroad
+    left = (1 - saving_rate) * disposable
+    return SimpleNamespace(
+        tax_rate=tax_rate,
+        saving=saving_rate * disposable,
+        transfers=b.transfer_shares * left[None],
+        spending=(left * (1 - b.transfer_shares.sum(0)))[: len(m.households)],
+    )
+
+
+def _households(m: Any, b: SimpleNamespace, p: SimpleNamespace, spending: Array) -> SimpleNamespace:
+    """A linear expenditure system over commodities and own produce, calibrated here so that its elasticities may vary."""
+    base, price = jnp.vstack([b.consumption, b.home_use]), jnp.concatenate([p.composite, p.activity])
+    weighted = base * jnp.vstack([m.income_elasticity, m.home_income_elasticity])
+    marginal, base_surplus = weighted / weighted.sum(0)[None], -base.sum(0) / m.frisch
+    subsistence = base - marginal * base_surplus[None]
+    surplus, utility_price = spending - price @ subsistence, jnp.exp(jnp.log(price) @ marginal)
+    each = subsistence + marginal * surplus[None] / price[:, None]
+    return SimpleNamespace(
+        total=subsistence.sum(1) + marginal @ surplus / price,
+        each=each,
+        shortfall=jnp.where(base > 0, each, 0.0) / base.sum(0)[None],
+        surplus=surplus / base_surplus,
+        utility=base.sum(0) + surplus / utility_price - base_surplus,
+        utility_price=utility_price,
+    )
+
+
+def _production(m: Any, b: SimpleNamespace, x: SimpleNamespace, p: SimpleNamespace, output: Array) -> SimpleNamespace:
+    wage = filled(jnp.full(len(m.factors), m.price_level), m.factors, m.mobile_factors, x.wage)
+    wage = filled(wage, m.factors, m.unemployed_factors, m.price_level * x.real_wage)[:, None]
+    cells = joined((m.factors, m.activities))
+    if m.specific_factors:
+        wage = filled(jnp.broadcast_to(wage, b.factors.shape), cells, m.specific_factors, x.rent)
+    value_added_price, factor_use = m.value_added.demand(wage, elasticity=m.value_added_elasticity)
+    materials = b.intermediates.sum(0)
+    materials_price = jnp.where(materials != 0, p.composite @ b.intermediates * divide(1.0, materials), m.price_level)
+    cost, (value_added, material_use) = m.production.demand(
+        value_added_price / m.productivity, materials_price, elasticity=m.production_elasticity
+    )
+    use = factor_use * (value_added * output / m.productivity)[None]
+    demand, supply = b.factors * use, m.endowment / m.calibration["endowment"]
+    spare = 1 - demand.sum(1) / m.endowment
+    return SimpleNamespace(
+        wage=wage,
+        demand=demand,
+        materials=material_use * output,
+        residuals={
+            "factor_market": spare[positions(m.factors, m.mobile_factors)],
+            "unemployment": spare[positions(m.factors, m.unemployed_factors)],
+            "specific_market": (use / supply[:, None] - 1).ravel()[positions(cells, m.specific_factors)],
+        },
+        spare=spare,
+        loss=cost * (1 - m.calibration["activity_tax"]) / (p.activity * (1 - m.activity_tax)) - 1,
+    )
+
+
+def equations(m: Any, x: SimpleNamespace) -> Conditions:
+    b, cpi, goods = SimpleNamespace(**m.base), m.price_level, len(m.commodities)
+    floats = m.foreign_closure == "exchange_rate"
+    exchange_rate = x.exchange_rate if floats else cpi * m.real_exchange_rate
+    foreign_saving = m.foreign_saving if floats else x.real_foreign_saving
+    p, private = _prices(m, b, x, exchange_rate), _institutions(m, b, x, exchange_rate)
+    households = _households(m, b, p, private.spending)
+    output = b.make.sum(1) * p.level + households.total[goods:]
+    firms = _production(m, b, x, p, output / b.output)
+
+    government = b.government * (x.government if m.investment_closure == "balanced" else m.government_level)
+    investment = b.investment * (m.investment_level if m.investment_closure == "investment_driven" else x.investment)
+    final = households.total[:goods] + government + investment + b.stocks
+    demand = b.intermediates @ firms.materials + b.margin_inputs @ x.margin_level + final
+    composite = demand * divide(1.0, b.composite)
+    levels = jnp.stack([composite * p.home_use, composite * p.import_use, p.marketed * p.export_supply])
+    imports, exports = b.imports * levels[1], b.exports * levels[2]
+    import_bill, export_receipts = m.world_import_price * imports, m.world_export_price * exports
+
+    employed, wages = firms.demand.sum(1), (firms.wage * firms.demand).sum(1)
+    earned = wages + exchange_rate * b.factors_from_abroad
+    paid_out = (1 - m.factor_tax) * earned - exchange_rate * b.factors_to_abroad
+    owned = b.ownership @ paid_out
+    income = owned[:-1] + private.transfers.sum(1) + cpi * m.government_transfer + exchange_rate * m.remittances
+    taxes = {
+        "tariff": exchange_rate * m.tariff * import_bill,
+        "export_tax": exchange_rate * m.export_tax * export_receipts,
+        "sales_tax": m.sales_tax * p.supply * b.supply.sum(0) * composite,
+        "activity_tax": m.activity_tax * p.activity * output,
+        "factor_tax": m.factor_tax * earned,
+        "direct_tax": private.tax_rate * x.income,
+    }
+    revenue = sum(tax.sum() for tax in taxes.values())
+    receipts = (
+        revenue + owned[-1] + b.government_share @ x.income + exchange_rate * (m.foreign_aid - b.government_abroad)
+    )
+    public_saving = receipts - p.composite @ government - cpi * m.government_transfer.sum()
+    inflows = b.factors_from_abroad.sum() + m.remittances.sum() + m.foreign_aid + foreign_saving
+    outflows = b.factors_to_abroad.sum() + b.to_abroad.sum() + b.government_abroad
+    absorption = p.composite @ final + p.activity @ households.total[goods:]
+    size = sum(part.sum() for part in (b.consumption, b.home_use, b.government, b.investment, b.stocks))
+    traded, weights = b.margin_inputs.sum(0), b.consumption.sum(1)
+
+    is_exporter = np.isin(m.activities, m.exporters)
+    residuals = firms.residuals | {
+        "home_market": jnp.where(
+            b.home > 0, levels[0] / jnp.where(b.home > 0, p.marketed * p.home_supply, 1.0) - 1, x.home_price / cpi - 1
+        ),
+        "zero_profit": jnp.where(is_exporter, x.level - 1, firms.loss),
+        "exporter_zero_profit": firms.loss[positions(m.activities, m.exporters)],
+        "margin_cost": p.composite @ b.margin_inputs / (traded * x.margin_price) - 1,
+        "margin_market": jnp.einsum("skc,sc->k", b.margin_use, levels) / (traded * x.margin_level) - 1,
+        "income": income / x.income - 1,
+        "balance_of_payments": ((export_receipts - import_bill).sum() + inflows - outflows)
+        / (b.imports + b.exports).sum(),
+        "numeraire": p.composite @ weights / (cpi * weights.sum()) - 1,
+    }
+    if m.government_closure != "saving":
+        residuals["government_budget"] = (public_saving / cpi - m.government_saving) / size
+    if m.investment_closure == "balanced":
+        residuals["investment_share"] = (
+            p.composite @ (investment + b.stocks) / absorption - (b.investment + b.stocks).sum() / size
+        )
+        share = p.composite @ government / absorption - b.government.sum() / size
+        residuals["government_share"] = jnp.where(b.government.any(), share, x.government - 1)
+    saved = private.saving.sum() + public_saving + exchange_rate * foreign_saving
+
+    report = {f"{name}_revenue": tax for name, tax in taxes.items()} | {
+        "utility": households.utility,
+        "utility_price": households.utility_price,
+        "exchange_rate": exchange_rate,
+        "price": p.composite,
+        "producer_price": jnp.where(b.make.any(0), p.producer, cpi),
+        "activity_price": p.activity,
+        "factor_price": wages / employed,
+        "output": output,
+        "commodity_output": b.make.sum(0) * p.marketed,
+        "composite_supply": demand,
+        "exports": exports,
+        "imports": imports,
+        "employment": employed,
+        "unemployment_rate": jnp.where(
+            x.real_wage > m.wage_floor, 0.0, firms.spare[positions(m.factors, m.unemployed_factors)]
+        ),
+        "factor_demand": firms.demand,
+        "consumption": households.each[:goods],
+        "home_consumption": households.each[goods:],
+        "household_consumption": households.each.sum(0),
+        "government_demand": government,
+        "investment_demand": investment,
+        "intermediate_demand": b.intermediates * firms.materials[None],
+        "sales_value": b.make * p.premium * p.level[:, None] * p.producer[None],
+        "factor_payments": firms.wage * firms.demand,
+        "factor_income": paid_out,
+        "margin_payments": x.margin_price[:, None] * (b.margin_use * levels[:, None]).sum(0),
+        "margin_demand": b.margin_inputs * x.margin_level[None],
+        "transfers": private.transfers,
+        "saving": private.saving,
+        "direct_tax_rate": private.tax_rate,
+        "tax_revenue": revenue,
+        "real_tax_revenue": revenue / cpi,
+        "real_government_saving": public_saving / cpi,
+        "real_lump_sum": ((private.tax_rate - m.direct_tax) @ x.income - public_saving) / cpi,
+        "real_foreign_saving": foreign_saving,
+        "nominal_gdp": absorption + exchange_rate * (export_receipts - import_bill).sum(),
+        "real_gdp": final.sum() + households.total[goods:].sum() + (exports - imports).sum(),
+        "real_consumption": households.total.sum(),
+        "real_government": government.sum(),
+        "real_investment": investment.sum(),
+        "real_exports": exports.sum(),
+        "real_imports": imports.sum(),
+    }
+    non_negative = {
+        "spending above subsistence": households.surplus,
+        "consumption": households.shortfall,
+        "supply": composite,
+    }
+    return Conditions(residuals, (saved - p.composite @ (investment + b.stocks)) / (cpi * size), report, non_negative)
