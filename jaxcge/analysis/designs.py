@@ -1,5 +1,6 @@
 """Which points a sweep solves. Point number i depends only on the design and its seed."""
 
+import copy
 import itertools
 import math
 import threading
@@ -107,7 +108,9 @@ class Sobol(_Replicated):
         # An engine is a cursor, so each thread has its own.
         engines, key = vars(self).setdefault("_engines", {}), (threading.get_ident(), replicate)
         if key not in engines:
-            engines[key] = sobol_engine(len(self.inputs), self._generator(replicate))
+            if replicate not in engines:
+                engines[replicate] = sobol_engine(len(self.inputs), self._generator(replicate))
+            engines[key] = copy.deepcopy(engines[replicate])
         engine = engines[key]
         if engine.num_generated > first:
             engine.reset()

@@ -103,11 +103,12 @@ def _require_admissible(model: Model, column: Input) -> None:
 def links(chain: Chain, inputs: Sequence[Input]) -> tuple[list[Link], list[str]]:
     """A base takes the same draw, unless that would erase the very shock which sets the scenario apart from it."""
     found, shocks = [], []
+    values = {name: [np.ravel(model.value_of(name)) for model in chain] for name in {c.parameter for c in inputs}}
     for index, column in enumerate(inputs):
         name, positions = column.parameter, np.array(column.positions)
-        final = np.ravel(chain[-1].value_of(name))[positions]
+        final = values[name][-1][positions]
         for stage, model in enumerate(chain):
-            own = np.ravel(model.value_of(name))[positions]
+            own = values[name][stage][positions]
             if column.distribution.relative:
                 takes = np.isfinite(own)
                 found.append(Link(stage, name, positions[takes], index, own[takes] / column.scale))
@@ -124,6 +125,6 @@ def links(chain: Chain, inputs: Sequence[Input]) -> tuple[list[Link], list[str]]
 
 def place(chain: Chain, inputs: Sequence[Input]) -> tuple[Chain, Placement, list[str]]:
     """The members of the chain that must be solved at each draw, where the draw goes in them, and notes."""
-    moved = [link.parameter for link in links(chain, inputs)[0] if link.stage == 0]
-    notes, needed = links(chain, inputs)[1], without_benchmark(chain, moved)
+    every, notes = links(chain, inputs)
+    needed = without_benchmark(chain, [link.parameter for link in every if link.stage == 0])
     return needed, Placement.of(needed, links(needed, inputs)[0]), notes

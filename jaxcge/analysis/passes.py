@@ -116,5 +116,8 @@ def centre_at(task: Task, x: np.ndarray, starts: Sequence[np.ndarray] | None = N
             inverse = np.linalg.inv(matrix)
         except np.linalg.LinAlgError:
             inverse = np.linalg.pinv(matrix)
+        if task.directions and not np.allclose(matrix @ inverse, np.eye(len(matrix)), atol=1e-4):
+            # Iteration could pass over a derivative that does not exist, so these draws are left to Newton.
+            inverse = np.full_like(inverse, np.nan)
         found.append((np.asarray(search.z), inverse, regime))
     return Centre(*zip(*found, strict=True))

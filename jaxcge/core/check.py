@@ -79,7 +79,8 @@ def check(subject: Model | Result) -> Check:
     returned = {
         name: np.shape(value) for name, value in jax.eval_shape(lambda: dict(model.equations(x).residuals)).items()
     }
-    found = Check(*({name: math.prod(shape) for name, shape in side.items()} for side in (shapes, returned)))
+    counts = [{name: math.prod(shape) for name, shape in side.items()} for side in (shapes, returned)]
+    found = Check(counts[0], counts[1])
     paired = {spec.equation or name: name for name, spec in unknowns.items()}
     found.problems += [
         f'The unknown "{name}" has no equation "{eq}".' for eq, name in paired.items() if eq not in returned
@@ -112,7 +113,8 @@ def _test(found: Check, model: Model, base: Values, start: np.ndarray, where: st
     worst = listing(f"{name} ({value:.3g})" for name, value in found.residuals.items())
     found._record(worst and f"These equations do not hold at {where}: {worst}.", f"Every equation holds at {where}.")
     found.undetermined, found.redundant = singular_parts(model, regime_jacobian(model, base, z, jnp.asarray(1.0))[0])
-    singular = f"The Jacobian is singular. Left open: {listing(found.undetermined)}. Equations that add nothing: {listing(found.redundant)}."
+    singular = f"The Jacobian is singular. Left open: {listing(found.undetermined)}. "
+    singular += f"Equations that add nothing: {listing(found.redundant)}."
     found._record(found.undetermined and singular, "The Jacobian is regular, so the equilibrium is locally unique.")
 
     def settled(changed: Model, start: Any) -> Any:

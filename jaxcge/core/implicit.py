@@ -46,7 +46,8 @@ def _tangent(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array
         solve=lambda _, right: back_solve(factors, right),
         transpose_solve=lambda _, right: back_solve(factors, right, transposed=True),
     )
-    return z, flag * change
+    # A parameter that enters only idle equations is reached by no NaN above, and must be flagged all the same.
+    return z, flag * change + 0 * flag * sum(jnp.sum(leaf) for leaf in jax.tree.leaves(tangents[0]))
 
 
 def _solve_by_iteration(system: System, z: Array, inverse: Array, push: Array) -> Array:
@@ -69,6 +70,6 @@ def is_locally_unique(system: System, z: Array) -> Array:
 
 
 def _is_regular(matrix: Array, factors: Any) -> Array:
-    """A singular matrix blows up a generic right-hand side. Columns are scaled, since units of unknowns are free."""
+    """A singular matrix blows up a generic right-hand side. A column of mere rounding errors counts as zero."""
     probe = jnp.asarray(np.random.default_rng(0).uniform(0.5, 1.5, len(matrix)))
-    return jnp.all(jnp.abs(back_solve(factors, probe)) * jnp.max(jnp.abs(matrix), axis=0) < _SINGULAR_ABOVE)
+    return jnp.all(jnp.abs(back_solve(factors, probe)) * jnp.maximum(jnp.abs(matrix).max(0), 0.01) < _SINGULAR_ABOVE)

@@ -45,6 +45,9 @@ class Model(eqx.Module):
     #: The unknowns at the benchmark, if it had to be solved for.
     origin: Any = eqx.field(default=None, kw_only=True)
 
+    # Equinox wraps a method in a new module at every access, which takes longer than most methods here.
+    __getattribute__ = object.__getattribute__
+
     def __check_init__(self) -> None:
         # The one hook that runs after any subclass's constructor, hence the writes to a frozen object.
         for field in dataclasses.fields(self):

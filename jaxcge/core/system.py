@@ -49,6 +49,8 @@ class System(eqx.Module):
     targets: tuple[Array, ...]
     anchors: tuple[tuple[Array, Array], ...]
 
+    __getattribute__ = object.__getattribute__
+
     @classmethod
     def benchmark_of(cls, model: Model) -> tuple[Values, Array]:
         """The results at the benchmark, and whether it is an equilibrium."""

@@ -189,7 +189,7 @@ class Economy:
     def compile(
         self, numeraire: Term, *, calibrated: bool = True, start: Mapping[str, Any] | None = None, unit: str = ""
     ) -> BlockModel:
-        """The model. `numeraire` is one price or income, or a formula in them, and the parameter `price_level` is its value.
+        """`numeraire` is one price or income, or a formula in them. The parameter `price_level` is its value.
 
         With `calibrated=False` the benchmark need not balance: it is solved for, from the guesses in `start`.
         """
@@ -205,7 +205,7 @@ class Economy:
             for label in joined(tuple(self._labels[axis] for axis in self._terms[name].axes))
         ]
         labels = (*self._labels.items(), (_HOUSEHOLDS, tuple(households)))
-        numbers = {name: value for name, (_, value) in self._parameters.items()}
+        numbers: dict[str, Any] = {name: value for name, (_, value) in self._parameters.items()}
         now = numbers | {item.term.name: np.asarray(item.benchmark) for item in self._declared}
         totals = totals_at(blocks, now, now, labels, gross=True)
         for name, bundle in totals.bundle.items():
@@ -258,8 +258,8 @@ class Economy:
             raise InputError('The numeraire is one price or income, as in P["LAB"], or a formula such as P.sum().')
         self._require_own("The numeraire", [numeraire])
         for kind, given, call in [
-            ("consumer", self._consumers, "demand"),
-            ("auxiliary", self._constraints, "constraint"),
+            ("consumer", [*self._consumers], "demand"),
+            ("auxiliary", [*self._constraints], "constraint"),
         ]:
             if missing := [name for name, term in self._terms.items() if term.operation == kind and name not in given]:
                 raise InputError(f"{listing(missing)} has no {call}. Give it one with economy.{call}.")

@@ -117,8 +117,8 @@ class BlockModel(Model):
             "real_tax_revenue": revenue * utility.sum() / (utility @ prices),
         }
         now |= report
-        for name, formula in self.reports:
-            now[name.name] = report[name.name] = scope.full(formula, name.axes)
+        for result, formula in self.reports:
+            now[result.name] = report[result.name] = scope.full(formula, result.axes)
 
         gaps = {name: totals.supply[name] - totals.demand[name] for name in totals.supply}
         gaps |= {name: (totals.cost[name] - totals.revenue[name]) / level for name in totals.cost}

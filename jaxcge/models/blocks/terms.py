@@ -54,6 +54,7 @@ class Term(eqx.Module):
 
     # Keeps NumPy from treating a term as one entry of an array.
     __array_ufunc__ = None
+    __getattribute__ = object.__getattribute__
 
     def _combined(self, operation: str, *others: Any, reverse: bool = False) -> "Term":
         parts = (self, *map(as_term, others))[:: -1 if reverse else 1]

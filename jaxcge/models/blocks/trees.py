@@ -95,8 +95,9 @@ def as_tree(given: Any) -> Nest:
 def walk(tree: Tree, context: Names, parent: Nest | None = None) -> Iterator[tuple[Tree, Names, Nest | None]]:
     """Each member with its axes, and the nest that it is in."""
     yield tree, (axes := tree.axes_within(context)), parent
-    for member in tree.members if isinstance(tree, Nest) else ():
-        yield from walk(member, axes, tree)
+    if isinstance(tree, Nest):
+        for member in tree.members:
+            yield from walk(member, axes, tree)
 
 
 class Scope(NamedTuple):

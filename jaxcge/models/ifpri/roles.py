@@ -1,5 +1,6 @@
 """Which account is which: by IFPRI's usual codes first, and then by who pays whom."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -42,10 +43,10 @@ def find_roles(sam: pd.DataFrame, given: Mapping[str, Any] | None) -> Roles:
     require_single(sam, roles, single, ["households", *single[:3]])
 
     def paying(payees: Sequence[str], among: Sequence[str]) -> tuple[str, ...]:
-        return tuple(name for name in among if pays.loc[list(payees), name].any())
+        return tuple(itertools.compress(among, pays.loc[list(payees), list(among)].any()))
 
     def paid_by(payers: Sequence[str], among: Sequence[str]) -> tuple[str, ...]:
-        return tuple(name for name in among if pays.loc[name, list(payers)].any())
+        return tuple(itertools.compress(among, pays.loc[list(among), list(payers)].any(axis=1)))
 
     # A tax account hands all that it gets to the government.
     taxes = [name for name in paying(roles["government"], unassigned(sam, roles)) if pays[name].sum() == 1]
@@ -59,7 +60,8 @@ def find_roles(sam: pd.DataFrame, given: Mapping[str, Any] | None) -> Roles:
         [*roles["government"], *roles["investment"], *roles["rest_of_world"]],
     )
     coded = [name for name in rest() if re.match(r"f(lab|cap|lnd|liv)", name, re.IGNORECASE)]
-    roles.setdefault("factors", tuple(name for name in rest() if name in (*paying(owners, rest()), *coded)))
+    earners = {*paying(owners, rest()), *coded}
+    roles.setdefault("factors", tuple(name for name in rest() if name in earners))
     producers = paying(roles["factors"], rest())
     goods = {
         *paid_by([*producers, *roles.get("activities", ()), *buyers], rest()),
