@@ -90,7 +90,7 @@ def against_cgelab() -> dict[str, Any]:
     )
     shock = cgelab.Scenario(product_tax=0 * cgelab.calibrate(table, spec).ptax)
     run = cgelab.spec_sweep(
-        table, spec, measure=lambda base, new: new.summary()["gdp"] - base.summary()["gdp"], scenario=shock
+        table, spec, measure=lambda base, new: new.exchange_rate / base.exchange_rate, scenario=shock
     )
     beliefs = {f"sigma_armington[{name}]": cgelab.Uniform(1.1, 6) for name in commodities}
     model = cge.Ifpri.from_sam(cge.read_sam(long), cet=0).set(sales_tax=0)

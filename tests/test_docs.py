@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import jaxcge as cge
 from jaxcge.study.reading import validated
 from jaxcge.study.schema import StudyFile
 
@@ -37,3 +38,8 @@ def test_code_runs_and_links_lead_somewhere(page, command, tmp_path, monkeypatch
                     assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
         assert (page.parent / target).exists()
+
+
+def test_the_reference_lists_the_public_names():
+    listed = (ROOT / "docs" / "api.md").read_text(encoding="utf-8").split("\n## ")[0]
+    assert sorted(re.findall(r"`(\w+)`", listed)) == cge.__all__

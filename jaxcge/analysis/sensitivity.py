@@ -174,9 +174,7 @@ def _poincare_constant(belief: Distribution) -> float:
 def screen(
     model: Model, parameters: Beliefs, draws: int = 256, seed: int = 0, *, outputs: Names = "ev", base: Base = None
 ) -> pd.DataFrame:
-    """From the gradient at each draw: an upper bound on each input's total Sobol' index, at a cost that ignores their
-    number.
-    """
+    """An upper bound on each input's total Sobol' index, from one gradient at each draw."""
     inputs = resolve(model, parameters)
     design = Sobol(inputs, whole_number("draws", draws, 2), whole_number("seed", seed, 0))
     planned = plan_design(chain_of(model, base), design, outputs)

@@ -65,7 +65,7 @@ def _settle(model: Model, base: Values, z: Array, steps: Array) -> tuple[Array, 
 
 
 def check(subject: Model | Result) -> Check:
-    """Count equations and unknowns, then test the benchmark (or a result's equilibrium), Walras' law and homogeneity."""
+    """Count equations and unknowns, and test the benchmark (or a result's point), Walras' law and homogeneity."""
     require_float64()
     if not isinstance(subject, Model | Result):
         raise InputError(f"check needs a model or a result; got {type(subject).__name__}.")

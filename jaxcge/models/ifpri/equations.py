@@ -69,7 +69,7 @@ def _institutions(m: Any, b: SimpleNamespace, x: SimpleNamespace, exchange_rate:
 
 
 def _households(m: Any, b: SimpleNamespace, p: SimpleNamespace, spending: Array) -> SimpleNamespace:
-    """A linear expenditure system over commodities and own produce, calibrated here so that its elasticities may vary."""
+    """A linear expenditure system over commodities and own produce, calibrated here so that elasticities may vary."""
     base, price = jnp.vstack([b.consumption, b.home_use]), jnp.concatenate([p.composite, p.activity])
     weighted = base * jnp.vstack([m.income_elasticity, m.home_income_elasticity])
     marginal, base_surplus = weighted / weighted.sum(0)[None], -base.sum(0) / m.frisch
