@@ -196,6 +196,9 @@ def test_other_tables_get_the_same_care(tmp_path):
     assert read_records(path, ["label"], ["estimate", "standard_error"]).to_numpy().tolist() == [["NA", 1002.5, 0.5]]
     path.write_text("Use table\n\n,,211,F01,Total\nCrude oil,211,1,(2),-1\nWages,V01,3,,3\nSource: made up\n")
     assert cge.read_table(path).to_dict() == {"211": {"211": 1, "V01": 3}, "F01": {"211": -2, "V01": 0}}
+    for text in (",CP\na,1\nb,2\n", "VAT\n,,CP\nApples,a,1\nBread,b,2\n", "VAT\ngood,CP\na,1\nb,2\n"):
+        path.write_text(text)
+        assert cge.read_table(path).to_dict() == {"CP": {"a": 1, "b": 2}}
 
 
 @pytest.mark.parametrize(

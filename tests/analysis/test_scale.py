@@ -134,10 +134,10 @@ assert len(seen) == 3
 
 def test_solve_gradient_and_sweep_lower_for_cuda_with_no_host_callback(policy):
     planned = plan(policy, WIDE, 64, 0)
-    blocks = planned.design.points(0, 64)[None]
+    blocks, centre = planned.design.points(0, 64)[None], planned.solver.centres[0]
     programs = [
         (jax.value_and_grad(lambda tariff: cge.solve(policy.set(tariff=tariff)).ev), policy.tariff),
-        (lambda x: first_pass(planned.task, planned.solver.centres[0], x, 1).values, blocks),
+        (lambda x: first_pass(planned.task, centre, x, 1).values, blocks),
     ]
     for function, argument in programs:
         text = jax.export.export(jax.jit(function), platforms=["cuda"])(argument).mlir_module()

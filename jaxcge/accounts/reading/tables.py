@@ -37,6 +37,10 @@ def _read(grid: Grid, decimal: str | None) -> pd.DataFrame:
         raise NoTable(f"{grid.source} holds no table. It needs labels across and down, with numbers between.")
     top = int((counts >= max(min(2, counts.max() - 1), 0.6 * counts.max())).argmax())
     left = int(grid.filled[top + 1 :][counts[top + 1 :] > 1].any(0).argmax())
+    # Over a narrow table, headings with an empty corner fill too little of their row to be found by count.
+    numbers = [k for k in range(left + 1, grid.cells.shape[1]) if is_numeric(grid.cells[top, k])]
+    if top and numbers and not grid.filled[top - 1, left] and grid.filled[top - 1, numbers].all():
+        top -= 1
     heads, sides = [top], [left]
     while sides[-1] + 2 < grid.cells.shape[1] and (
         not grid.filled[top, sides[-1] + 1] or _is_text(grid.cells[top + 1 :, sides[-1] + 1])
