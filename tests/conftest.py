@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from jaxcge import cache
 from jaxcge.cli import main
 
 ROOT = Path(__file__).parent.parent
+# Tracing makes millions of long-lived objects, which the collector would scan again and again.
+gc.set_threshold(100_000, 50, 100)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=12, database=None, suppress_health_check=list(HealthCheck)

@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +6,12 @@ import pytest
 import jaxcge as cge
 
 FIXED = {"government": "fixed", "investment": "fixed"}
+
+
+def quick(function):
+    """jax.jit, for code that runs too little to repay optimising."""
+    options = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+    return jax.jit(function, compiler_options=options)
 
 
 def slope(function, at=0.0, step=1e-4):

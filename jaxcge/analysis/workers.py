@@ -12,10 +12,10 @@ import jax
 
 
 def _lanes_of_work() -> list[Any]:
-    """The device of each thread: a thread for each core, or two for each accelerator so that it never waits."""
+    """The device of each thread. Spare threads keep cores and accelerators busy while another waits for Python."""
     devices = jax.local_devices()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threads = max(cores, len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
+    threads = max(cores + 2 * (cores > 1), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
     return list(itertools.islice(itertools.cycle(devices), threads))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxcge as cge
-from tests.helpers import near, slope, slope_from_above
+from tests.helpers import near, quick, slope, slope_from_above
 
 
 @pytest.fixture(scope="module")
@@ -21,12 +21,6 @@ def ev(textbook):
         return cge.solve(textbook.set(productivity={"BRD": 1.3}, **shock)).ev
 
     return function
-
-
-def quick(function):
-    return jax.jit(
-        function, compiler_options={"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
-    )
 
 
 def test_vmapped_gradients_match_differences_and_survive_an_impossible_lane(ev):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import jaxcge as cge
-from tests.helpers import near, slope
+from tests.helpers import near, quick, slope
 
 
 @pytest.fixture(scope="module")
@@ -28,8 +28,7 @@ def test_swaps_survive_vmap_grad_and_sweeps(reform):
     sweep = cge.sweep(
         reform, {"armington": cge.Uniform(1, 4, shared=True)}, draws=4, outputs=["ev", "production_tax_factor"]
     )
-    quick = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
-    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(ev)), compiler_options=quick)(sweep.armington)
+    values, slopes = quick(jax.vmap(jax.value_and_grad(ev)))(sweep.armington)
     np.testing.assert_allclose(values, sweep.ev, rtol=1e-8)
     assert slopes[0] == near(slope(ev, sweep.armington[0], 1e-2), rel=1e-6)
     assert sweep.production_tax_factor[0] == near(

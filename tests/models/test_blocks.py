@@ -9,7 +9,7 @@ import pytest
 
 import jaxcge as cge
 from jaxcge import Flow, Nest, Tax
-from tests.helpers import near
+from tests.helpers import near, quick
 
 
 def assert_results(result, rel, **expected):
@@ -98,9 +98,7 @@ def test_joint_production_through_elasticities_of_0_1_and_2():
             [0.9878565334, 1.104370486, 1.035552629, 1.017606415, 1.072858096, 6.545716192, 2.082511759, 4.31322523],
         ]
     )
-    r = jax.jit(
-        jax.vmap(lambda sd: cge.solve(model.set(sd=sd))), compiler_options={"xla_backend_optimization_level": 0}
-    )(np.arange(3.0))
+    r = quick(jax.vmap(lambda sd: cge.solve(model.set(sd=sd))))(np.arange(3.0))
     assert np.column_stack([r.S, r.P, r.W[:, 1], r.I, r.C]) == near(table, rel=1e-6)
     assert r.P[1] * 6.4 / r.I[1] == near([1.013063173, 0.9946789196], rel=1e-6)
     assert r.made[1, :, 0] / r.S[1, 0] == near([6.027157069, 1.972593695], rel=1e-6)
