@@ -49,7 +49,7 @@ class BatchSolver:
 
     def _add_centres(self, pilot: np.ndarray) -> None:
         """Where one Jacobian fails many draws, as across regimes, split them until few are left to Newton."""
-        lanes = self._shared(pilot)
+        lanes = self._shared(pilot, with_points=True)
         missed = np.flatnonzero(~lanes.converged)
         if len(missed) <= 0.02 * len(pilot):
             return
@@ -88,8 +88,8 @@ class BatchSolver:
     def _ranking(self, x: np.ndarray) -> np.ndarray:
         return np.zeros((len(x), 1), int) if self.atlas is None else self.atlas.ranking(x)[:, :_CENTRES_TRIED]
 
-    def _shared(self, x: np.ndarray) -> Lanes:
-        shapes = [(self.task.width,), (), (len(self.task.chain[-1].unvalued),), (), (sum(self.sizes),)]
+    def _shared(self, x: np.ndarray, with_points: bool = False) -> Lanes:
+        shapes = [(self.task.width,), (), (len(self.task.chain[-1].unvalued),), (), (sum(self.sizes) * with_points,)]
         lanes = Lanes(
             *(
                 np.zeros((len(x), *shape), kind)
@@ -119,4 +119,5 @@ class BatchSolver:
 
 def _store(lanes: Lanes, rows: np.ndarray, found: Lanes) -> None:
     for whole, part in zip(lanes, found, strict=True):
-        whole[rows] = part
+        if whole.size:
+            whole[rows] = part

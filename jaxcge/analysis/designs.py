@@ -19,6 +19,8 @@ MOST_DRAWS = 10**10
 _MOST_CELLS_IN_MEMORY = 10**8
 _MOST_SOBOL_INPUTS = 21201
 _EDGE = 2.0**-53
+# Threads start together, and would each make the same scrambling.
+_SCRAMBLING = threading.Lock()
 
 
 class Design:
@@ -108,8 +110,9 @@ class Sobol(_Replicated):
         # An engine is a cursor, so each thread has its own.
         engines, key = vars(self).setdefault("_engines", {}), (threading.get_ident(), replicate)
         if key not in engines:
-            if replicate not in engines:
-                engines[replicate] = sobol_engine(len(self.inputs), self._generator(replicate))
+            with _SCRAMBLING:
+                if replicate not in engines:
+                    engines[replicate] = sobol_engine(len(self.inputs), self._generator(replicate))
             engines[key] = copy.deepcopy(engines[replicate])
         engine = engines[key]
         if engine.num_generated > first:
@@ -136,9 +139,10 @@ class LatinHypercube(_Replicated):
         from scipy.stats import qmc
 
         cubes = vars(self).setdefault("_engines", {})
-        if replicate not in cubes:
-            size = len(range(replicate, self.count, REPLICATES))
-            cubes[replicate] = qmc.LatinHypercube(len(self.inputs), rng=self._generator(replicate)).random(size)
+        with _SCRAMBLING:
+            if replicate not in cubes:
+                size = len(range(replicate, self.count, REPLICATES))
+                cubes[replicate] = qmc.LatinHypercube(len(self.inputs), rng=self._generator(replicate)).random(size)
         return cubes[replicate][first : first + count]
 
 
