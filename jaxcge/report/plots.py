@@ -78,9 +78,10 @@ def _bars(values: pd.Series, ax: Any, measure: str, names: Names, most: int) -> 
     shown = values[values.abs().rank(ascending=False, method="first") <= most].sort_values(ascending=False)
     ax = _rows(ax, list(shown.index), measure, names, len(values))
     bars = ax.barh(range(len(shown)), shown, color=np.where(shown >= 0, BLUE, ORANGE), height=0.72)
-    ax.bar_label(bars, [number(value, significant=3) for value in shown], padding=3, fontsize=8, color=GREY)
+    texts = [number(value, significant=3) for value in shown]
+    ax.bar_label(bars, texts, padding=3, fontsize=8, color=GREY)
     ax.use_sticky_edges = False
-    ax.margins(x=0.14)
+    ax.margins(x=0.03 * max(map(len, texts), default=5))
     ax.axvline(0, color=GREY, linewidth=0.8)
     return ax
 

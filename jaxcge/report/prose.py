@@ -44,7 +44,7 @@ def outcome(result: Result, sweep: Sweep | None) -> Iterator[str]:
             often = "none" if gains == 0 else "all" if gains == 1 else f"{np.clip(100 * gains, 0.1, 99.9):.1f}%"
             yield (
                 f"In 95% of {int(row['draws']):,} draws{solved}, EV lies between {number(row['p2.5'])} and "
-                f"{_money(model, row['p97.5'])}; it is a gain in {often} of them."
+                f"{_money(model, row['p97.5'])}. It is a gain in {often} of the draws."
             )
 
 
@@ -52,7 +52,7 @@ def _winners(result: Result, gains: pd.Series, noise: float) -> str:
     names = dict(result.model.about.names)
     losers = [named(label, names) for label in gains[gains < -noise].sort_values().index]
     if len(losers) in (0, len(gains)):
-        return f"{'All' if losers else 'None'} of the {len(gains)} lose."
+        return f"All {len(gains)} lose." if losers else f"None of the {len(gains)} loses."
     return f"{len(losers)} of the {len(gains)} {'loses' if len(losers) == 1 else 'lose'}: {listing(losers, 5)}."
 
 
@@ -72,7 +72,11 @@ def shocks(model: Model, base: Model | None) -> Iterator[str]:
                 if len(labels) <= 3
                 else f" ({len(labels):,} entries)"
             )
-            yield f"{name}{where} was {span(old[moved])}, and is now {span(new[moved])}."
+            before, after = (span(values[moved]) for values in (old, new))
+            before, after = (
+                f"between {text.replace(' to ', ' and ')}" if " to " in text else text for text in (before, after)
+            )
+            yield f"{name}{where} was {before}, and is now {after}."
     for swap in model.swaps:
         target = "its base value" if swap.target is None else span(swap.target)
         yield f"{swap.hold} is held at {target}, and {swap.free} adjusts."

@@ -1,9 +1,12 @@
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import jaxcge as cge
+from jaxcge.study.study import Study
+from jaxcge.study.uncertainty import plan_sweeps
 from tests.helpers import near, read_table
 
 STUDY = """
@@ -87,6 +90,13 @@ def test_no_equilibrium_exits_with_3_and_keeps_earlier_outputs(run_text, tmp_pat
     assert status == 3
     assert "[scenarios.a]: No equilibrium found. Continuation from the benchmark solved 80.0%" in printed
     assert (tmp_path / "out" / "results.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["carbon_cap", "households", "optimal_tariffs", "regions", "tariff_replacement"])
+def test_an_examples_scenarios_and_draws_are_valid(name):
+    study = Study(Path(__file__).parents[2] / "examples" / f"{name}.toml")
+    assert study.chains
+    assert bool(plan_sweeps(study)) == bool(study.file.uncertainty)
 
 
 def test_an_example_is_listed_copied_and_described(command, tmp_path):

@@ -49,6 +49,7 @@ class Energy(Model):
     charted: ClassVar = ("output", "emissions_by_user")
     headline: ClassVar = (
         "permit_price",
+        "group_permit_price",
         "emissions",
         "emissions_percent_change",
         "real_gdp_percent_change",
