@@ -20,12 +20,19 @@ def sweep() -> Iterator[Row]:
     ours = f"{each['ours']:.1f} µs a draw; compile {compiling['ours']:.0f} s"
     ours += f"; process with all peers {found['process_seconds']:.0f} s"
     yield "Japan 2005, 60 elasticities, one core", "", "", ours
-    for kind, key, target in [("casadi", "vs_casadi", 15), ("optimistix", "vs_vmap_newton", 20)]:
+    for kind, key, target in [
+        ("casadi", "vs_casadi", "15×"),
+        ("compiled casadi", "vs_compiled_casadi", ""),
+        ("optimistix", "vs_vmap_newton", "20×"),
+    ]:
+        if found[key] is None:
+            yield f"… against {kind}", "not measured", target, "needs gcc"
+            continue
         best = min((name for name in each if name.startswith(kind)), key=each.get)
         yield (
             f"… against {best}",
             f"{found[key]:.1f}× faster",
-            f"{target}×",
+            target,
             f"{each[best]:.0f} µs a draw; compile {compiling[best]:.0f} s",
         )
     yield "… on two cores against one", f"{found['two_core_speedup']:.2f}×", "1.7×", ""

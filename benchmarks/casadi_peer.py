@@ -7,10 +7,11 @@ import numpy as np
 
 import jaxcge as cge
 
-SOLVERS = {
-    "newton": ("newton", {"abstol": 1e-10, "abstolStep": 0, "linear_solver": "lapacklu", "line_search": False}),
-    "fast_newton": ("fast_newton", {"abstol": 1e-10, "abstolStep": 0}),
-    "kinsol": ("kinsol", {"abstol": 1e-10, "disable_internal_warnings": True}),
+Peer = Callable[[np.ndarray], np.ndarray]
+_SOLVERS = {
+    "newton": {"abstol": 1e-10, "abstolStep": 0, "linear_solver": "lapacklu", "line_search": False},
+    "fast_newton": {"abstol": 1e-10, "abstolStep": 0},
+    "kinsol": {"abstol": 1e-10, "disable_internal_warnings": True},
 }
 
 
@@ -67,10 +68,28 @@ def _equations(model: cge.Standard) -> tuple[ca.Function, ca.Function]:
     return ca.Function("residual", [z, x], [residual], {"cse": True}), ca.Function("ev", [z, x], [ev], {"cse": True})
 
 
-def casadi_sweep(model: cge.Standard, centre: np.ndarray, solver: str) -> Callable[[np.ndarray], np.ndarray]:
-    """EV at each draw, from the solution at the centre, in a loop that runs inside CasADi."""
-    residual, ev = _equations(model)
-    plugin, options = SOLVERS[solver]
-    root, x = ca.rootfinder("root", plugin, residual, options | {"error_on_fail": False}), ca.MX.sym("x", len(centre))
-    one = ca.Function("one", [x], [ev(root(root(np.zeros(residual.size1_in(0)), centre), x), x)])
-    return lambda draws: np.asarray(one.map(len(draws))(draws.T)).ravel()
+def _in_c(residual: ca.Function, ev: ca.Function, folder: str) -> list[ca.Function]:
+    """The residual, EV and the Jacobian as machine code. A root finder would interpret a Jacobian of its own."""
+    flags = {"flags": ["-O3", "-march=native"], "directory": folder}
+    options = {"jit": True, "compiler": "shell", "jit_options": flags, "cse": True}
+    z, x = residual.sx_in()
+    gaps = residual(z, x)
+    outputs = {"residual": [gaps], "ev": [ev(z, x)], "jac_g_x": [ca.jacobian(gaps, z), gaps]}
+    return [ca.Function(name, [z, x], values, options) for name, values in outputs.items()]
+
+
+def casadi_sweeps(model: cge.Standard, centre: np.ndarray, build_in: str | None = None) -> dict[str, Peer]:
+    """By root finder: EV at each draw, from the solution at the centre, in a loop that runs inside CasADi.
+
+    With a folder to build in, the equations are compiled as C.
+    """
+    (residual, ev), shared = _equations(model), {"error_on_fail": False}
+    if build_in:
+        residual, ev, shared["jacobian_function"] = _in_c(residual, ev, build_in)
+
+    def sweep(plugin: str, options: dict) -> Peer:
+        root, x = ca.rootfinder("root", plugin, residual, options | shared), ca.MX.sym("x", len(centre))
+        one = ca.Function("one", [x], [ev(root(root(np.zeros(residual.size1_in(0)), centre), x), x)])
+        return lambda draws: np.asarray(one.map(len(draws))(draws.T)).ravel()
+
+    return {plugin: sweep(plugin, options) for plugin, options in _SOLVERS.items()}

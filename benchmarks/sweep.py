@@ -2,19 +2,24 @@
 
 import argparse
 import json
+import shutil
 import statistics
+import tempfile
+import time
 from collections.abc import Callable
 from typing import Any
 
 from benchmarks.processes import Server, measured
 
 DRAWS, PEER_DRAWS = 65_536, 512
+# CasADi removes its own files as the process ends, so their folder must last as long.
+_BUILD = tempfile.TemporaryDirectory()
 
 
 def against_peers() -> dict[str, Any]:
     """Ours is the whole of `cge.sweep`. A peer is handed its draws, and gets its fastest setting."""
     import jaxcge as cge
-    from benchmarks.casadi_peer import SOLVERS, casadi_sweep
+    from benchmarks.casadi_peer import casadi_sweeps
     from benchmarks.cases import WIDE, japan
     from benchmarks.jax_peers import vmapped_newton
     from benchmarks.timing import race, require_agreement
@@ -23,7 +28,11 @@ def against_peers() -> dict[str, Any]:
     model = japan()
     planned = plan(model, WIDE, DRAWS, 1)
     x = planned.design.points(0, PEER_DRAWS)
-    peers = {f"casadi {name}": casadi_sweep(model, planned.design.centre(), name) for name in SOLVERS}
+    centre, start, in_c = planned.design.centre(), time.perf_counter(), {}
+    if shutil.which("gcc"):
+        in_c = {f"compiled casadi {name}": f for name, f in casadi_sweeps(model, centre, _BUILD.name).items()}
+    building = time.perf_counter() - start
+    peers = in_c | {f"casadi {name}": f for name, f in casadi_sweeps(model, centre).items()}
     peers |= {f"optimistix in blocks of {block}": vmapped_newton(planned, block) for block in (4, 32)}
     times = race(
         {"ours": lambda: cge.sweep(model, WIDE, DRAWS, 1)} | {name: lambda f=f: f(x) for name, f in peers.items()}
@@ -31,15 +40,17 @@ def against_peers() -> dict[str, Any]:
     ours = cge.sweep(model, WIDE, DRAWS, 1)
     for name, peer in peers.items():
         require_agreement(name, peer(x), ours.ev[:PEER_DRAWS])
-    each = {name: 1e6 * time["seconds"] / (DRAWS if name == "ours" else PEER_DRAWS) for name, time in times.items()}
-    best = {
-        kind: min(value for name, value in each.items() if name.startswith(kind)) for kind in ("casadi", "optimistix")
-    }
+    each = {name: 1e6 * took["seconds"] / (DRAWS if name == "ours" else PEER_DRAWS) for name, took in times.items()}
+
+    def gain(kind: str) -> float | None:
+        return min((value / each["ours"] for name, value in each.items() if name.startswith(kind)), default=None)
+
     return {
-        "vs_casadi": best["casadi"] / each["ours"],
-        "vs_vmap_newton": best["optimistix"] / each["ours"],
+        "vs_casadi": gain("casadi"),
+        "vs_compiled_casadi": gain("compiled casadi"),
+        "vs_vmap_newton": gain("optimistix"),
         "microseconds_per_draw": each,
-        "compile_seconds": {name: time["compile"] for name, time in times.items()},
+        "compile_seconds": {name: took["compile"] + building * (name in in_c) for name, took in times.items()},
         "evaluations_per_draw": ours.evaluations_per_draw,
     }
 
@@ -53,7 +64,8 @@ def timed_sweep() -> Callable[[], float]:
     return lambda: seconds(lambda: cge.sweep(model, WIDE, 2 * DRAWS, 1))
 
 
-def two_core_speedup(rounds: int = 7) -> float:
+def two_core_speedup(rounds: int = 21) -> float:
+    """Many rounds, since on a shared machine one round's ratio is off by up to a fifth."""
     servers = [Server("sweep.timed_sweep", cores) for cores in (1, 2)]
     times = [[server.seconds() for server in servers] for _ in range(1 + rounds)]
     for server in servers:
