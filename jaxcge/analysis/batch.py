@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxcge.analysis.centres import Atlas
+from jaxcge.analysis.centres import Atlas, fit_starts
 from jaxcge.analysis.chain import attempt_chain
 from jaxcge.analysis.designs import Design
 from jaxcge.analysis.passes import Centre, Lanes, Task, centre_at, first_pass, second_pass
@@ -28,7 +28,9 @@ class Batch(NamedTuple):
 
 class BatchSolver:
     def __init__(self, task: Task, design: Design) -> None:
-        self.task, self.centres, draws = task, [centre_at(task, design.centre())], design.count
+        self.task, draws = task, design.count
+        pilot = design.pilot(_PILOT_DRAWS) if draws >= 4 * _PILOT_DRAWS else None
+        self.centres = [centre_at(task, design.centre() if pilot is None else pilot.mean(0))]
         self.atlas: Atlas | None = None
         self.sizes = [len(point) for point in self.centres[0].points]
         unknowns, numbers = max(self.sizes), sum(np.size(leaf) for leaf in jax.tree.leaves(task.chain))
@@ -39,20 +41,29 @@ class BatchSolver:
         if jax.default_backend() != "cpu":
             # An accelerator has no cache to fit, and wants every lane at once.
             self.block = self.chunk = min(16 * self.chunk, self.block * -(-draws // self.block))
-        if draws >= 4 * _PILOT_DRAWS:
-            self._add_centres(design.pilot(_PILOT_DRAWS))
+        if pilot is not None:
+            lanes = self._shared(pilot, with_points=True)
+            if lanes.converged.mean() < 0.98:
+                self._add_centres(pilot, lanes)
+            elif self.centres[0].slopes[0].size:
+                self._fit_starts(pilot, lanes)
         # Small sweeps are cut finer so that every core has work, but each centre needs enough to fill its blocks.
         chunks, parts = int(np.clip(draws // (64 * self.chunk), 1, 8)), 8 if self.atlas is None else 2
         self.part_size = min(
             self.chunk * max(chunks, len(self.centres) // 4), self.block * -(-draws // (parts * self.block))
         )
 
-    def _add_centres(self, pilot: np.ndarray) -> None:
+    def _fit_starts(self, pilot: np.ndarray, lanes: Lanes) -> None:
+        """Keep the fit only if it helps: near a bound, a straight line can lead where the equations are undefined."""
+        plain = self.centres[0]
+        self.centres = [fit_starts(plain, pilot[lanes.converged], lanes.points[lanes.converged])]
+        again = self._shared(pilot)
+        if again.converged.sum() < lanes.converged.sum() or again.evaluations.sum() >= lanes.evaluations.sum():
+            self.centres = [plain]
+
+    def _add_centres(self, pilot: np.ndarray, lanes: Lanes) -> None:
         """Where one Jacobian fails many draws, as across regimes, split them until few are left to Newton."""
-        lanes = self._shared(pilot, with_points=True)
         missed = np.flatnonzero(~lanes.converged)
-        if len(missed) <= 0.02 * len(pilot):
-            return
         self._newton(lanes, pilot, missed, np.concatenate(self.centres[0].points)[None].repeat(len(missed), 0))
         pilot, solutions = pilot[lanes.converged], lanes.points[lanes.converged]
         if len(pilot) < 4 * _MOST_CENTRES:

@@ -1,10 +1,25 @@
-"""Group draws whose equilibria lie close together, so that each group can share a Jacobian of its own."""
+"""What a pilot teaches: where each draw should start, and which draws can share a Jacobian."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxcge.analysis.passes import Centre
+
 _DIRECTIONS = 4
+
+
+def fit_starts(centre: Centre, x: np.ndarray, solutions: np.ndarray) -> Centre:
+    """The centre, with each draw starting from a linear fit to the solutions at `x`."""
+    spread = _spread(x)
+    fit = np.linalg.lstsq(np.column_stack([np.ones(len(x)), (x - centre.draw) / spread]), solutions, rcond=None)[0]
+    ends = np.cumsum([len(point) for point in centre.points])[:-1]
+    return centre._replace(points=tuple(np.split(fit[0], ends)), slopes=tuple(np.split(fit[1:].T / spread, ends)))
+
+
+def _spread(x: np.ndarray) -> np.ndarray:
+    """To divide by. An input that never moves then counts for nothing."""
+    return np.where(np.ptp(x, axis=0) > 0, x.std(0), np.inf)
 
 
 class Atlas(NamedTuple):
@@ -17,7 +32,7 @@ class Atlas(NamedTuple):
 
     @classmethod
     def fit(cls, x: np.ndarray, solutions: np.ndarray) -> "Atlas":
-        spread = np.where(x.std(0) > 0, x.std(0), np.inf)
+        spread = _spread(x)
         standard = (x - x.mean(0)) / spread
         slopes = np.linalg.lstsq(standard, solutions - solutions.mean(0), rcond=None)[0]
         # What a slope could owe to chance, among so few draws, is taken for nothing.

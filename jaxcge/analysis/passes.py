@@ -19,6 +19,9 @@ from jaxcge.core.lanes import across_lanes
 from jaxcge.core.result import has_moved
 from jaxcge.core.system import TOLERANCE, System
 
+# With more inputs than this, the pilot is too small to fit a slope to each.
+_MOST_INPUTS_FITTED = 128
+
 
 class Task(eqx.Module):
     """What to compute at each draw. `directions` places a vector, at zero, by which outputs are differentiated."""
@@ -40,6 +43,9 @@ class Centre(NamedTuple):
     points: tuple[Any, ...]
     inverses: tuple[Any, ...]
     regimes: tuple[Any, ...]
+    #: The draw that was solved, and how each member's point is expected to move with the inputs.
+    draw: Any
+    slopes: tuple[Any, ...]
 
 
 class Lanes(NamedTuple):
@@ -80,14 +86,19 @@ def first_pass(task: Task, centre: Centre, blocks: Array, count: Array) -> Lanes
     """`blocks` is (blocks, draws, inputs), of which the first `count` are solved: one compilation serves any number."""
     benchmarks = benchmarks_of(task.chain)
 
-    def find(stage: int, system: System) -> tuple[Array, Array]:
+    def find(x: Array, stage: int, system: System) -> tuple[Array, Array]:
+        start, slopes = centre.points[stage], centre.slopes[stage]
+        if slopes.size:
+            start = start + slopes @ (x - centre.draw)
         # A draw in another regime than the centre's fails the test that follows.
         smooth = functools.partial(system.regime_residual, regime=centre.regimes[stage])
-        end = anderson(smooth, centre.points[stage], centre.inverses[stage], TOLERANCE)
+        end = anderson(smooth, start, centre.inverses[stage], TOLERANCE)
         return system.snap(end.z), end.evaluations + 1 + system.has_bounds
 
     solve_block = jax.jit(
-        lambda block: across_lanes(lambda x: _lane(task, benchmarks, x, find, centre.inverses), block)
+        lambda block: across_lanes(
+            lambda x: _lane(task, benchmarks, x, functools.partial(find, x), centre.inverses), block
+        )
     )
 
     def store(index: Array, done: Lanes) -> Lanes:
@@ -120,4 +131,6 @@ def centre_at(task: Task, x: np.ndarray, starts: Sequence[np.ndarray] | None = N
             # Iteration could pass over a derivative that does not exist, so these draws are left to Newton.
             inverse = np.full_like(inverse, np.nan)
         found.append((np.asarray(search.z), inverse, regime))
-    return Centre(*zip(*found, strict=True))
+    points, inverses, regimes = zip(*found, strict=True)
+    fitted = len(x) if len(x) <= _MOST_INPUTS_FITTED else 0
+    return Centre(points, inverses, regimes, x, tuple(np.zeros((len(point), fitted)) for point in points))

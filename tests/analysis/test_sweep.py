@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxcge as cge
@@ -16,6 +17,17 @@ def test_draws_equal_single_solves(japan):
     np.testing.assert_allclose(sweep.ev[:150], single, rtol=1e-8)
     assert (sweep.failed, len(sweep.inputs)) == (0, 60)
     assert sweep.second_pass < 10
+
+
+def test_starts_fitted_to_a_pilot_save_steps_and_change_no_answer(japan):
+    policy = japan.set(productivity={"S23AIR": 1.05})
+    points = pd.DataFrame(
+        np.exp(np.random.default_rng(3).uniform(np.log(0.5), np.log(8), (1024, 60))),
+        columns=[f"{name}[{good}]" for name in ("armington", "cet") for good in japan.goods],
+    ).assign(**{"cet[S01AFF]": 0.1})
+    fitted, plain = cge.sweep(policy, points), cge.sweep(policy, points[:-1])
+    np.testing.assert_allclose(fitted.ev[:-1], plain.ev, rtol=1e-8)
+    assert fitted.evaluations_per_draw < plain.evaluations_per_draw - 0.5
 
 
 def test_hard_draws_take_the_second_pass_and_impossible_ones_are_shown(textbook):
