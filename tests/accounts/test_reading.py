@@ -221,3 +221,24 @@ def test_published_sams_load_and_balance(reference, command, tmp_path, name, she
     balanced = pd.read_csv(tmp_path / "out.csv", index_col=0).to_numpy()
     assert (np.abs(balanced.sum(0) - balanced.sum(1)) <= 1e-9 * np.abs(balanced).sum(0)).all()
     assert (np.sign(balanced) != np.sign(sam.to_numpy())).sum() == 2 * name.startswith("philippines")
+
+
+@pytest.mark.parametrize("bad", ["#DIV/0!", "NaN", "n/a"])
+@pytest.mark.parametrize(
+    "text", [",x\na,?\nb,2\nc,3", ",x\na,1\nb,?\nc,3", ",x,y\na,?,?\nb,1,2\nc,3,4", ",x,y,z\na,?,1,2\nb,?,3,4"]
+)
+def test_a_line_of_failed_values_is_no_heading_or_note(tmp_path, text, bad):
+    (tmp_path / "table.csv").write_text(text.replace("?", bad))
+    with pytest.raises(cge.InputError, match=f'column x. is "{bad}", which is not a number'):
+        cge.read_table(tmp_path / "table.csv")
+
+
+def test_a_narrow_table_may_open_with_blanks(tmp_path):
+    (tmp_path / "table.csv").write_text("VAT\n,x\na,\nb,\nc,3\nd,4")
+    assert cge.read_table(tmp_path / "table.csv").to_dict() == {"x": {"a": 0, "b": 0, "c": 3, "d": 4}}
+
+
+def test_a_failed_value_does_not_make_a_long_table_s_first_line_its_header(tmp_path):
+    (tmp_path / "long.csv").write_text("a,b,#REF!\nb,a,1\nb,c,2\nc,b,2\na,c,3\nc,a,3\n")
+    with pytest.raises(cge.InputError, match='"#REF!", which is not a number'):
+        cge.read_sam(tmp_path / "long.csv")

@@ -16,6 +16,7 @@ from jaxcge.errors import InputError, require_known
 
 _DASHES = re.compile(r"[-‐‑‒–—―−ー]{1,3}")
 _CURRENCY = re.compile(r"(?:US|R)?[$€£¥₩₹₱円]")
+_FAILED = re.compile(r"#.+|a formula.*|nan|n/a|[-+]?inf(inity)?", re.IGNORECASE)
 _PLAIN = re.compile(r"-?(\d{1,300})(?:(\.)(\d*))?")
 _FORMS = {
     mark: re.compile(
@@ -54,6 +55,15 @@ def _readings(cell: Any) -> tuple[float, float]:
 
 def is_numeric(cell: Any) -> bool:
     return cell != "" and not all(map(math.isnan, _readings(cell)))
+
+
+def is_failed(cell: Any) -> bool:
+    """Whether a cell stands for a number that could not be had, and so is no heading or note."""
+    return isinstance(cell, str) and bool(_FAILED.fullmatch(cell.strip()))
+
+
+def is_value(cell: Any) -> bool:
+    return is_numeric(cell) or is_failed(cell)
 
 
 def has_numbers(line: np.ndarray) -> bool:

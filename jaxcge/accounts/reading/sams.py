@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxcge.accounts.reading.grid import Grid, NoTable, address, column_name, is_check, is_total, key_of
 from jaxcge.accounts.reading.headers import Headers, find_headers
-from jaxcge.accounts.reading.numbers import has_numbers, is_numeric, read_numbers
+from jaxcge.accounts.reading.numbers import has_numbers, is_numeric, is_value, read_numbers
 from jaxcge.accounts.reading.records import heading_key, headings, records_of
 from jaxcge.accounts.reading.sources import Source, from_one_sheet
 from jaxcge.accounts.sam import make_sam
@@ -58,7 +58,7 @@ def _unnamed_long(grid: Grid, used: np.ndarray, decimal: str | None) -> pd.DataF
     payees, payers = ({*map(key_of, grid.labels(grid.cells[first + 1 :, k]))} for k in used[:2])
     if len(payees & payers) < max(2, len(payees | payers) / 2) or not has_numbers(grid.cells[first:, used[2]]):
         return _matrix(grid, find_headers(grid), decimal)
-    if is_numeric(grid.cells[first, used[2]]):
+    if is_value(grid.cells[first, used[2]]):
         grid = Grid(np.insert(grid.cells, first, "", axis=0), grid.source, grid.sheet, grid.notes, grid.separator)
     grid.notes.append(f"Took the three columns of {grid.source} as the receiver, the payer and the amount.")
     return _long(grid, first, dict(zip(_LONG_COLUMNS, used.tolist(), strict=True)), decimal)

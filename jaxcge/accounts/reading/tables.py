@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcge.accounts.reading.grid import Grid, NoTable, column_name, is_total, key_of
-from jaxcge.accounts.reading.numbers import has_numbers, is_numeric, read_numbers
+from jaxcge.accounts.reading.numbers import has_numbers, is_failed, is_numeric, is_value, read_numbers
 from jaxcge.accounts.reading.sources import Source, from_one_sheet
 from jaxcge.errors import InputError, listing
 
@@ -28,7 +28,16 @@ def _labels_among(grid: Grid, lines: list[np.ndarray]) -> int:
 
 def _is_text(line: np.ndarray) -> bool:
     cells = line[line != ""][:200]
-    return len(cells) > 1 and sum(map(is_numeric, cells)) < 0.2 * len(cells)
+    return len(cells) > 1 and sum(map(is_value, cells)) < 0.2 * len(cells)
+
+
+def _headings_above(grid: Grid, top: int, left: int) -> int:
+    """Over a narrow table, headings with an empty corner fill too little of their row to be found by count."""
+    values = [k for k in range(left + 1, grid.cells.shape[1]) if is_value(grid.cells[top, k])]
+    for row in range(top - 1, -1, -1) if values else ():
+        if not grid.filled[row, left]:
+            return row if grid.filled[row, values].all() else top
+    return top
 
 
 def _read(grid: Grid, decimal: str | None) -> pd.DataFrame:
@@ -37,10 +46,7 @@ def _read(grid: Grid, decimal: str | None) -> pd.DataFrame:
         raise NoTable(f"{grid.source} holds no table. It needs labels across and down, with numbers between.")
     top = int((counts >= max(min(2, counts.max() - 1), 0.6 * counts.max())).argmax())
     left = int(grid.filled[top + 1 :][counts[top + 1 :] > 1].any(0).argmax())
-    # Over a narrow table, headings with an empty corner fill too little of their row to be found by count.
-    numbers = [k for k in range(left + 1, grid.cells.shape[1]) if is_numeric(grid.cells[top, k])]
-    if top and numbers and not grid.filled[top - 1, left] and grid.filled[top - 1, numbers].all():
-        top -= 1
+    top = _headings_above(grid, top, left)
     heads, sides = [top], [left]
     while sides[-1] + 2 < grid.cells.shape[1] and (
         not grid.filled[top, sides[-1] + 1] or _is_text(grid.cells[top + 1 :, sides[-1] + 1])
@@ -75,11 +81,7 @@ def _lines(grid: Grid, kind: str, labels: list[str], cells: np.ndarray, start: i
     for place in range(start, len(labels)):
         label, name = labels[place], f"{kind} {column_name(place) if kind == 'column' else place + 1}"
         is_blank = not (cells[place] != "").any()
-        is_error = (
-            any(str(cell).startswith(("#", "a formula")) for cell in cells[place][:200])
-            if place not in numeric
-            else False
-        )
+        is_error = place not in numeric and any(map(is_failed, cells[place][:200]))
         is_note = (
             place not in numeric
             and not is_error
