@@ -4,14 +4,14 @@ import pandas as pd
 import pytest
 
 import jaxcge as cge
+from jaxcge.core.compiling import _QUICK_TO_COMPILE
 
 FIXED = {"government": "fixed", "investment": "fixed"}
 
 
 def quick(function):
     """jax.jit, for code that runs too little to repay optimising."""
-    options = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
-    return jax.jit(function, compiler_options=options)
+    return jax.jit(function, compiler_options=_QUICK_TO_COMPILE)
 
 
 def slope(function, at=0.0, step=1e-4):

@@ -8,7 +8,11 @@ import jax
 import jax.numpy as jnp
 
 # A small model is solved in milliseconds, so unless it is solved for many draws, compiling is all that takes time.
-_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0}
+_QUICK_TO_COMPILE = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
 _BALANCED = {"xla_cpu_use_fusion_emitters": False}
 # Keeps the barriers by which `across_lanes` says what to store, and keeps each call on one core: loops this short
 # lose more by being shared than they gain, and each core has a call of its own.

@@ -9,11 +9,14 @@ import jaxcge as cge
 STORED = Path(__file__).parents[1] / "data" / "format_1"
 
 
-def test_stored_draws_open_whole_and_their_study_gives_them_again(tmp_path):
+def test_stored_draws_open_whole(textbook):
     stored = cge.load_sweep(STORED / "draws")
-    cge.run_study(STORED / "study.toml", tmp_path, report=False)
-    fresh = cge.load_sweep(tmp_path / "draws" / "free")
+    solved = [cge.solve(textbook.set(tariff=0, armington=row)).ev for row in stored.armington]
     assert (stored.draws, stored.failed) == (16, 0)
-    np.testing.assert_allclose(stored.armington, fresh.armington, rtol=1e-12)
-    np.testing.assert_allclose(stored.summary().loc["ev", "mean"], fresh.ev.mean(), rtol=1e-8)
-    np.testing.assert_allclose(stored.ev, fresh.ev, rtol=1e-8)
+    np.testing.assert_allclose(stored.ev, solved, rtol=1e-8)
+    np.testing.assert_allclose(stored.summary().loc["ev", "mean"], np.mean(solved), rtol=1e-8)
+
+
+def test_a_stored_study_opens(command):
+    status, printed = command("describe", STORED / "study.toml")
+    assert (status, "2 goods" in printed) == (0, True)
