@@ -37,7 +37,7 @@ class BatchSolver:
         self.block, self.tuned = 64, draws * numbers >= _WORTH_TUNING
         self.newton_block = int(np.clip(2**14 // unknowns**2, 1, 16))
         row = len(design.inputs) + task.width + unknowns
-        self.chunk = int(self.block * np.clip(2**21 // (self.block * row), 1, 32))
+        self.chunk = int(self.block * np.clip(2**21 // (self.block * row), 1, 64))
         if jax.default_backend() != "cpu":
             # An accelerator has no cache to fit, and wants every lane at once.
             self.block = self.chunk = min(16 * self.chunk, self.block * -(-draws // self.block))
@@ -48,7 +48,7 @@ class BatchSolver:
             elif self.centres[0].slopes[0].size:
                 self._fit_starts(pilot, lanes)
         # Small sweeps are cut finer so that every core has work, but each centre needs enough to fill its blocks.
-        chunks, parts = int(np.clip(draws // (64 * self.chunk), 1, 8)), 8 if self.atlas is None else 2
+        chunks, parts = int(np.clip(draws // (64 * self.chunk), 1, 4)), 8 if self.atlas is None else 2
         self.part_size = min(
             self.chunk * max(chunks, len(self.centres) // 4), self.block * -(-draws // (parts * self.block))
         )

@@ -7,12 +7,16 @@ import numpy as np
 from jaxcge.analysis.passes import Centre
 
 _DIRECTIONS = 4
+_RIDGE = 1e-8
 
 
 def fit_starts(centre: Centre, x: np.ndarray, solutions: np.ndarray) -> Centre:
     """The centre, with each draw starting from a linear fit to the solutions at `x`."""
     spread = _spread(x)
-    fit = np.linalg.lstsq(np.column_stack([np.ones(len(x)), (x - centre.draw) / spread]), solutions, rcond=None)[0]
+    terms = np.column_stack([np.ones(len(x)), (x - centre.draw) / spread])
+    # Not lstsq, which leaves BLAS threads spinning on the sweep's cores. The ridge is for inputs that move together.
+    normal = np.einsum("ij,ik->jk", terms, terms) + _RIDGE * np.eye(terms.shape[1])
+    fit = np.linalg.solve(normal, np.einsum("ij,ik->jk", terms, solutions))
     ends = np.cumsum([len(point) for point in centre.points])[:-1]
     return centre._replace(points=tuple(np.split(fit[0], ends)), slopes=tuple(np.split(fit[1:].T / spread, ends)))
 
