@@ -151,3 +151,5 @@ class About:
     names: tuple[tuple[str, str], ...] = ()
     notes: tuple[str, ...] = ()
     roles: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    #: Doubts about the data or the declarations, which every result of the model repeats.
+    warnings: tuple[str, ...] = ()

@@ -72,7 +72,8 @@ class Result(eqx.Module):
     @property
     def warnings(self) -> list[str]:
         """What a reader must know before quoting EV."""
-        return welfare_warnings(self.model, [name for name in self.model.unvalued if self._moved(name)])
+        moved = [name for name in self.model.unvalued if self._moved(name)]
+        return [*welfare_warnings(self.model, moved), *self.model.about.warnings]
 
     def _moved(self, name: str) -> bool:
         return bool(np.any(has_moved(np.asarray(self.values[name]), np.asarray(self.base[name]))))
