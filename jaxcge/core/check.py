@@ -11,12 +11,12 @@ from jax import Array
 
 from jaxcge.core.compiling import compiled
 from jaxcge.core.diagnosis import regime_jacobian, singular_parts
-from jaxcge.core.labels import shape_of
+from jaxcge.core.layout import blocks_of, entry_names
 from jaxcge.core.model import Model, Values
 from jaxcge.core.newton import newton
 from jaxcge.core.result import Result
 from jaxcge.core.solve import benchmark_values, require_float64, starting_point
-from jaxcge.core.system import BENCHMARK_TOLERANCE, TOLERANCE, System, entry_names
+from jaxcge.core.system import BENCHMARK_TOLERANCE, TOLERANCE, System
 from jaxcge.errors import InputError, listing
 
 _NUDGE = 1e-3
@@ -75,12 +75,16 @@ def check(subject: Model | Result) -> Check:
         else subject.with_fields(swaps=()).at_benchmark()
     )
     model, unknowns = model.bare(), model.unknowns()
-    shapes = {name: shape_of(model.labels_along(spec.axes)) for name, spec in unknowns.items()}
+    blocks = list(blocks_of(model))
+    shapes = {block.name: block.shape for block in blocks}
     returned = {
         name: np.shape(value) for name, value in jax.eval_shape(lambda: dict(model.equations(x).residuals)).items()
     }
-    counts = [{name: math.prod(shape) for name, shape in side.items()} for side in (shapes, returned)]
-    found = Check(counts[0], counts[1])
+    in_use = {(block.spec.equation or block.name, block.shape): block.size for block in blocks}
+    found = Check(
+        {block.name: block.size for block in blocks},
+        {name: in_use.get((name, shape), math.prod(shape)) for name, shape in returned.items()},
+    )
     paired = {spec.equation or name: name for name, spec in unknowns.items()}
     found.problems += [
         f'The unknown "{name}" has no equation "{eq}".' for eq, name in paired.items() if eq not in returned

@@ -87,33 +87,42 @@ class Variable:
 
 
 class Unknown:
-    """A block of unknowns, paired with the block of residuals named `equation` (by default, its own name)."""
+    """A block of unknowns, paired with the block of residuals named `equation` (by default, its own name).
+
+    `where` is a NumPy array of booleans over the axes. Entries where it is False stay at their benchmark and cost
+    no unknown. Their residuals are returned all the same, and ignored.
+    """
 
     lower: Any = None
     upper: Any = None
     scale: Any = 1.0
 
-    def __init__(self, *axes: str, benchmark: Any, equation: str | None) -> None:
-        self.axes, self.benchmark, self.equation = axes, benchmark, equation
+    def __init__(self, *axes: str, benchmark: Any, equation: str | None, where: Any = None) -> None:
+        self.axes, self.benchmark, self.equation, self.where = axes, benchmark, equation, where
 
 
 class Positive(Unknown):
     """Never reaches zero, so it is solved for in logs."""
 
-    def __init__(self, *axes: str, benchmark: Any = 1.0, equation: str | None = None) -> None:
-        super().__init__(*axes, benchmark=benchmark, equation=equation)
+    def __init__(self, *axes: str, benchmark: Any = 1.0, equation: str | None = None, where: Any = None) -> None:
+        super().__init__(*axes, benchmark=benchmark, equation=equation, where=where)
 
 
 class Free(Unknown):
     """Takes either sign. `scale` is its usual size."""
 
-    def __init__(self, *axes: str, benchmark: Any = 0.0, scale: Any = 1.0, equation: str | None = None) -> None:
-        super().__init__(*axes, benchmark=benchmark, equation=equation)
+    def __init__(
+        self, *axes: str, benchmark: Any = 0.0, scale: Any = 1.0, equation: str | None = None, where: Any = None
+    ) -> None:
+        super().__init__(*axes, benchmark=benchmark, equation=equation, where=where)
         self.scale = scale
 
 
 class Bounded(Unknown):
-    """May rest on a bound: its residual may be positive at the lower one, and negative at the upper one."""
+    """May rest on a bound: its residual may be positive at the lower one, and negative at the upper one.
+
+    A bound is a number or an array. None or an infinite entry is no bound, and equal bounds fix an entry.
+    """
 
     def __init__(
         self,
@@ -123,8 +132,9 @@ class Bounded(Unknown):
         upper: Any = None,
         scale: Any = 1.0,
         equation: str | None = None,
+        where: Any = None,
     ) -> None:
-        super().__init__(*axes, benchmark=benchmark, equation=equation)
+        super().__init__(*axes, benchmark=benchmark, equation=equation, where=where)
         self.lower, self.upper, self.scale = lower, upper, scale
 
 

@@ -1,9 +1,9 @@
 """A model and its closure swaps as one square system in a flat, scaled vector."""
 
-import math
+import functools
 from collections.abc import Callable, Iterator
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -11,23 +11,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcge.core.declarations import Bounded, Positive, Unknown
-from jaxcge.core.labels import entry_name, joined, shape_of
+from jaxcge.core.bounds import Bounds
+from jaxcge.core.declarations import Bounded, Positive
+from jaxcge.core.layout import Block, blocks_of, paired_residuals
+from jaxcge.core.layout import entry_names as entry_names
 from jaxcge.core.model import Model, Values
-from jaxcge.errors import InputError, listing
 
 TOLERANCE = 1e-10
 # The dropped market gathers the errors of all the others, weighted by their sizes.
 WALRAS_TOLERANCE = 1e-7
 BENCHMARK_TOLERANCE = 1e-8
 _TANGENTS_AT_ONCE = 256
-
-
-class Block(NamedTuple):
-    name: str
-    spec: Unknown
-    shape: tuple[int, ...]
-    span: slice
 
 
 class Evaluation(NamedTuple):
@@ -89,11 +83,7 @@ class System(eqx.Module):
         return System(model.with_values(moved), self.base, self.benchmark, targets, self.anchors)
 
     def blocks(self) -> Iterator[Block]:
-        position = 0
-        for name, spec in self.model.unknowns().items():
-            shape = shape_of(self.model.labels_along(spec.axes))
-            yield Block(name, spec, shape, slice(position, position + math.prod(shape)))
-            position += math.prod(shape)
+        return blocks_of(self.model)
 
     @property
     def instrument_count(self) -> int:
@@ -101,28 +91,32 @@ class System(eqx.Module):
 
     def encode(self, unknowns: Values) -> Array:
         parts = []
-        for name, spec, shape, _ in self.blocks():
-            value = jnp.broadcast_to(jnp.asarray(unknowns[name], float), shape)
-            parts.append(jnp.ravel(jnp.log(value) if isinstance(spec, Positive) else value / spec.scale))
+        for block in self.blocks():
+            value = jnp.asarray(unknowns[block.name], float)
+            parts.append(block.pick(jnp.log(value) if isinstance(block.spec, Positive) else value / block.spec.scale))
         return jnp.concatenate([*parts, jnp.zeros(self.instrument_count)])
+
+    def _decode(self, block: Block, part: Array) -> Array:
+        in_logs, scale = isinstance(block.spec, Positive), block.spec.scale
+        if block.used is None:
+            return jnp.exp(part.reshape(block.shape)) if in_logs else part.reshape(block.shape) * scale
+        benchmark = getattr(self.model.at_benchmark()[1], block.name)
+        return block.fill(jnp.exp(part) if in_logs else part * block.pick(scale), benchmark)
 
     def origin(self) -> Array:
         return self.encode(vars(self.model.at_benchmark()[1]))
 
     def in_logs(self) -> np.ndarray:
-        flags = [np.full(math.prod(block.shape), isinstance(block.spec, Positive)) for block in self.blocks()]
+        flags = [np.full(block.size, isinstance(block.spec, Positive)) for block in self.blocks()]
         return np.concatenate([*flags, np.zeros(self.instrument_count, bool)])
 
     def evaluate(self, z: Array) -> Evaluation:
         blocks = list(self.blocks())
-        unknowns = {
-            name: jnp.exp(z[span].reshape(shape)) if isinstance(spec, Positive) else z[span].reshape(shape) * spec.scale
-            for name, spec, shape, span in blocks
-        }
+        unknowns = {block.name: self._decode(block, z[block.span]) for block in blocks}
         model, instruments = self._with_instruments(z[blocks[-1].span.stop :])
         x = SimpleNamespace(**unknowns)
         conditions = model.equations(x)
-        excess = _paired_residuals(blocks, conditions.residuals)
+        excess = paired_residuals(blocks, conditions.residuals)
         values = model.report(x, conditions)
         if self.base:
             values |= model.welfare(values, self.base)
@@ -136,6 +130,11 @@ class System(eqx.Module):
         } | {
             f"{name} must be {spec.range}": jnp.all(spec.range.contains(model.value_of(name)))
             for name, spec in model.parameters.items()
+        }
+        requirements |= {
+            f"the lower bound of {block.name} must not exceed its upper bound": bounds.are_ordered()
+            for block, bounds in self._bounds(z)
+            if block.spec.lower is not None and block.spec.upper is not None
         }
         walras = jnp.max(jnp.abs(jnp.asarray(conditions.walras, float)))
         return Evaluation(jnp.concatenate(excess), walras, values | instruments, unknowns, requirements)
@@ -156,29 +155,30 @@ class System(eqx.Module):
             reported[swap.free] = model.value_of(swap.free)
         return model, reported
 
+    def _bounds(self, z: Array) -> Iterator[tuple[Block, Bounds]]:
+        blocks = list(self.blocks())
+        bounded = [block for block in blocks if isinstance(block.spec, Bounded) and block.size]
+        specs = {block.name: block.spec for block in bounded}
+        if bounded and self.model.swaps:
+            # A swap may free a parameter that is a bound.
+            specs = dict(self._with_instruments(z[blocks[-1].span.stop :])[0].unknowns())
+        for block in bounded:
+            yield block, Bounds.of(block, specs[block.name].lower, specs[block.name].upper)
+
     def _by_bounds(self, z: Array, vector: Array, rule: Callable[..., Array], others: Array | None = None) -> Array:
-        """rule(its z, its part of `vector`, lower, upper) for each bounded block; elsewhere `others`, or `vector`."""
+        """rule(its bounds, its z, its part of `vector`) for each bounded block; elsewhere `others`, or `vector`."""
         others, pieces, done = vector if others is None else others, [], 0
-        for _, spec, shape, span in self.blocks():
-            if isinstance(spec, Bounded) and 0 not in shape:
-                lower, upper = (
-                    None if bound is None else jnp.ravel(jnp.broadcast_to(bound / spec.scale, shape))
-                    for bound in (spec.lower, spec.upper)
-                )
-                pieces += [others[done : span.start], rule(z[span], vector[span], lower, upper)]
-                done = span.stop
+        for block, bounds in self._bounds(z):
+            pieces += [others[done : block.span.start], rule(bounds, z[block.span], vector[block.span])]
+            done = block.span.stop
         return jnp.concatenate([*pieces, others[done:]])
 
     @property
     def has_bounds(self) -> bool:
-        return any(isinstance(block.spec, Bounded) and 0 not in block.shape for block in self.blocks())
+        return any(isinstance(block.spec, Bounded) and block.size for block in self.blocks())
 
     def complementarity(self, z: Array, excess: Array) -> Array:
-        def rule(z: Array, excess: Array, lower: Array, upper: Any) -> Array:
-            capped = excess if upper is None else -_fischer_burmeister(upper - z, -excess)
-            return _fischer_burmeister(z - lower, capped)
-
-        return self._by_bounds(z, excess, rule)
+        return self._by_bounds(z, excess, Bounds.complementarity)
 
     def residual(self, z: Array) -> Array:
         """Zero exactly at an equilibrium, and smooth enough for Newton."""
@@ -186,12 +186,7 @@ class System(eqx.Module):
 
     def regime(self, z: Array, excess: Array) -> Array:
         """-1 for each unknown on its lower bound, 1 on its upper, and else 0. A kink counts as on the bound."""
-
-        def rule(z: Array, excess: Array, lower: Array, upper: Any) -> Array:
-            capped = 0.0 if upper is None else jnp.where(upper - z <= TOLERANCE - excess, 1.0, 0.0)
-            return jnp.where(z - lower <= TOLERANCE + excess, -1.0, capped)
-
-        return self._by_bounds(z, excess, rule, jnp.zeros_like(z))
+        return self._by_bounds(z, excess, functools.partial(Bounds.regime, tolerance=TOLERANCE), jnp.zeros_like(z))
 
     def regime_residual(self, z: Array, regime: Array | None = None) -> Array:
         """The smooth equations of a regime: by default, the one that `z` is in."""
@@ -201,22 +196,15 @@ class System(eqx.Module):
         if not self.has_bounds:
             return excess
         regime = self.regime(z, excess) if regime is None else regime
-        above = self._by_bounds(z, excess, lambda z, _, lower, upper: z - lower)
-        below = self._by_bounds(z, excess, lambda z, _, lower, upper: z if upper is None else z - upper)
+        above = self._by_bounds(z, excess, lambda bounds, z, _: z - bounds.lower.at)
+        below = self._by_bounds(z, excess, lambda bounds, z, _: z - bounds.upper.at)
         return jnp.where(regime < 0, above, jnp.where(regime > 0, below, excess))
 
     def snap(self, z: Array) -> Array:
         """Put unknowns that rest on a bound exactly on it, so that a slack price is 0 and not rounding noise."""
         if not self.has_bounds:
             return z
-        excess = self.evaluate(z).excess
-
-        def rule(z: Array, excess: Array, lower: Array, upper: Any) -> Array:
-            if upper is not None:
-                z = jnp.where(upper - z <= jnp.maximum(-excess, 0.0), upper, z)
-            return jnp.where(z - lower <= jnp.maximum(excess, 0.0), lower, z)
-
-        return self._by_bounds(z, excess, rule, z)
+        return self._by_bounds(z, self.evaluate(z).excess, Bounds.snap, z)
 
     def verdict(self, z: Array, at: Evaluation) -> tuple[Array, Array]:
         """Whether `z` is an equilibrium, and its largest residual."""
@@ -224,21 +212,6 @@ class System(eqx.Module):
         # Compared entry by entry, since a maximum need not pass NaN on.
         met = jnp.all(jnp.abs(residual) <= TOLERANCE) & (at.walras <= WALRAS_TOLERANCE)
         return met & jnp.all(jnp.array([True, *at.requirements.values()])), jnp.max(jnp.abs(residual))
-
-
-def entry_names(model: Model) -> tuple[list[str], list[str]]:
-    """The name of each unknown and of each equation, in the order of the vector."""
-    unknowns, equations = [], []
-    for name, spec in model.unknowns().items():
-        labels = joined(model.labels_along(spec.axes))
-        unknowns += [entry_name(name, label) for label in labels]
-        equations += [entry_name(spec.equation or name, label) for label in labels]
-    for swap in model.swaps:
-        held = joined(model.result_axes(swap.hold, model.result_shapes()[swap.hold]))
-        freed = joined(model.axes_of(swap.free))
-        equations += [f"target of {entry_name(swap.hold, held[i])}" for i in swap.held]
-        unknowns += [entry_name(swap.free, freed[i]) for i in swap.freed] if swap.how == "each" else [swap.name]
-    return unknowns, equations
 
 
 def jacobian(function: Callable[[Array], Array], z: Array) -> Array:
@@ -249,28 +222,3 @@ def jacobian(function: Callable[[Array], Array], z: Array) -> Array:
     tangents = jnp.eye(batches * _TANGENTS_AT_ONCE, z.size).reshape(batches, _TANGENTS_AT_ONCE, z.size)
     columns = jax.lax.map(jax.vmap(lambda tangent: jax.jvp(function, (z,), (tangent,))[1]), tangents)
     return columns.reshape(len(tangents) * _TANGENTS_AT_ONCE, -1)[: z.size].T
-
-
-def _paired_residuals(blocks: list[Block], residuals: Any) -> list[Array]:
-    expected = [block.spec.equation or block.name for block in blocks]
-    if sorted(expected) != sorted(residuals):
-        missing = listing(name for name in expected if name not in residuals) or "none"
-        extra = listing(name for name in residuals if name not in expected) or "none"
-        raise InputError(
-            f"Each unknown needs one equation. Equations that unknowns name but are not returned: {missing}. "
-            f"Equations with no unknown: {extra}. The market dropped by Walras' law belongs in `walras`."
-        )
-    for name, block in zip(expected, blocks, strict=True):
-        if jnp.shape(residuals[name]) != block.shape:
-            raise InputError(
-                f'Equation "{name}" has shape {jnp.shape(residuals[name])}, but its unknown "{block.name}" '
-                f"has shape {block.shape}."
-            )
-    return [jnp.ravel(residuals[name]) for name in expected]
-
-
-def _fischer_burmeister(a: Array, b: Array) -> Array:
-    """Zero when both are non-negative and one is zero."""
-    # The tiny term keeps a derivative at (0, 0); the quotient form avoids cancellation.
-    total, norm = a + b, jnp.sqrt(a * a + b * b + 1e-60)
-    return jnp.where(total > 0, 2 * a * b / jnp.where(total > 0, total + norm, 1.0), total - norm)
