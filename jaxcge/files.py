@@ -1,6 +1,7 @@
 """Where bundled files are, and how any file is written whole or not at all."""
 
 import contextlib
+import io
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 from jaxcge.errors import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_COLUMNS_IN_A_SHEET = 2**14
 
 
 def bundled(folder: str) -> Path:
@@ -52,6 +54,27 @@ def write_csv(table: Any, path: Path, *, index: bool = False) -> None:
         safe[column] = safe[column].map(as_text)
     with writing(path) as partial:
         safe.to_csv(partial, index=index, encoding="utf-8", lineterminator="\n")
+
+
+@contextlib.contextmanager
+def writing_workbook(path: Path, columns: int) -> Iterator[io.BytesIO]:
+    """Memory in which to make a workbook whose widest sheet has this many columns, written out if the block ends well.
+
+    XlsxWriter drops the columns past Excel's limit without a word, and leaves files open if the disk fills.
+    """
+    from xlsxwriter.exceptions import FileSizeError
+
+    if columns > _COLUMNS_IN_A_SHEET:
+        raise InputError(
+            f"Cannot write {path}: a table has {columns:,} columns, and a sheet holds {_COLUMNS_IN_A_SHEET:,}. "
+            "Split the table, or write it as CSV."
+        )
+    try:
+        yield (content := io.BytesIO())
+    except FileSizeError:
+        raise InputError(f"Cannot write {path}: it is too large for a workbook. Write it as CSV.") from None
+    with writing(path) as partial:
+        partial.write_bytes(content.getbuffer())
 
 
 @contextlib.contextmanager

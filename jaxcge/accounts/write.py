@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from jaxcge.errors import InputError
-from jaxcge.files import write_csv, writing
+from jaxcge.files import write_csv, writing_workbook
 
 
 def require_writable(path: Path, inputs: Sequence[Path | None] = ()) -> None:
@@ -22,10 +23,14 @@ def write_sam(sam: pd.DataFrame, path: str | Path) -> None:
     if path.suffix.lower() == ".csv":
         write_csv(sam, path, index=True)
         return
-    options = {"options": {"strings_to_formulas": False, "strings_to_urls": False}}
     with (
-        writing(path) as partial,
-        partial.open("wb") as file,
-        pd.ExcelWriter(file, "xlsxwriter", engine_kwargs=options) as book,
+        writing_workbook(path, sam.index.nlevels + len(sam.columns)) as content,
+        pd.ExcelWriter(content, "xlsxwriter", engine_kwargs={"options": {"in_memory": True}}) as book,
     ):
+        book.book.add_worksheet("SAM").add_write_handler(str, _write_text)
         sam.to_excel(book, sheet_name="SAM", freeze_panes=(1, 1))
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> int:
+    """Never as a formula or a link."""
+    return (sheet.write_string if text else sheet.write_blank)(row, column, text, *style)
