@@ -1,7 +1,8 @@
 """`vmap` with the batch on the last axis of every array, so that each inner loop fills the CPU's vector units.
 
 `jax.vmap` moves the batch to the front, which leaves inner loops as short as a model's axes: 30 goods, 2 factors.
-Operations with no rule here are handed to it one at a time, so any function that JAX can batch will do.
+Operations with no rule here are handed to it one at a time, and a function that prints or calls back to Python is
+handed to it whole. So any function that JAX can batch will do.
 """
 
 import collections
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.extend.core import Literal
+from jax.extend.core import Literal, jaxprs_in_params
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from jaxcge.core.elementary import vector_log
@@ -31,6 +32,8 @@ _FOLDS = {
     "reduce_or": jnp.logical_or,
     "reduce_and": jnp.logical_and,
 }
+# These act outside the arrays or across the lanes, as Equinox's run-time checks and loops do.
+_NOT_BY_LANE = ("callback", "unvmap", "nonbatchable")
 _COSTS = {
     "log": 30,
     "exp": 30,
@@ -61,8 +64,18 @@ def across_lanes(function: Callable[[Array], Any], x: Array) -> Any:
     closed, shapes = jax.make_jaxpr(function, return_shape=True)(x[0])
     lanes = _Lanes(len(x))
     jaxpr, _ = dce_jaxpr(closed.jaxpr, [True] * len(closed.jaxpr.outvars), instantiate=True)
+    if jaxpr.effects or _needs_vmap(jaxpr):
+        return jax.vmap(function)(x)
     results = lanes.run(jaxpr, closed.consts, [_Value(jnp.moveaxis(x, 0, -1), True)])
     return jax.tree.unflatten(jax.tree.structure(shapes), [jnp.moveaxis(lanes.full(value), -1, 0) for value in results])
+
+
+def _needs_vmap(jaxpr: Any) -> bool:
+    return any(
+        any(word in equation.primitive.name for word in _NOT_BY_LANE)
+        or any(map(_needs_vmap, jaxprs_in_params(equation.params)))
+        for equation in jaxpr.eqns
+    )
 
 
 class _Lanes:
@@ -130,9 +143,10 @@ class _Lanes:
             return [first.reshape(*shape, self.count)]
         if name == "concatenate":
             return [jnp.concatenate([self.full(value) for value in inputs], options["dimension"])]
-        if name in _FOLDS and first.size:
+        # On integers, "or" and "and" work bit by bit.
+        if name in _FOLDS and first.size and (first.dtype == bool or name not in ("reduce_or", "reduce_and")):
             return [_fold(name, first, options["axes"])]
-        if name == "dot_general":
+        if name == "dot_general" and _is_plain_product(equation):
             return [_product(inputs, options["dimension_numbers"])]
         return None
 
@@ -171,6 +185,12 @@ def _fold(name: str, array: Array, axes: Sequence[int]) -> Array:
         else:
             array = functools.reduce(_FOLDS[name], [lax.index_in_dim(array, k, axis, False) for k in range(size)])
     return array
+
+
+def _is_plain_product(equation: Any) -> bool:
+    """Whether it is summed in the type of its factors, and to the usual precision."""
+    types = {var.aval.dtype for var in (*equation.invars, *equation.outvars)}
+    return types in ({jnp.dtype("float32")}, {jnp.dtype("float64")}) and equation.params["precision"] is None
 
 
 def _product(inputs: list[_Value], numbers: Any) -> Array:

@@ -1,7 +1,10 @@
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
+import jaxcge as cge
 from jaxcge.core.elementary import vector_log
 from jaxcge.core.lanes import across_lanes
 
@@ -47,3 +50,69 @@ def test_the_log_keeps_every_digit():
     np.testing.assert_array_equal(
         vector_log(np.array([0, -1, np.inf, np.nan, 1])), [-np.inf, np.nan, np.inf, np.nan, 0]
     )
+
+
+def test_types_are_kept():
+    def function(v):
+        small, single = (60 * v).astype("int8"), v.astype("float32")
+        return (
+            jnp.dot(small, small, preferred_element_type="int32"),
+            jnp.dot(single, single, preferred_element_type="float64"),
+            jnp.dot(v, v, precision="highest"),
+            jnp.dot(v > 1, v > 1.2),
+            jnp.bitwise_or.reduce((8 * v).astype(int)),
+            jnp.bitwise_and.reduce((8 * v).astype(int)[:2]),
+            (2 * single + 1).sum(),
+            jax.lax.reduce_sum(small, (0,)),
+            jnp.where(v > 1, small, 3).max(),
+            jnp.log(single),
+            (v * 1j).sum(),
+        )
+
+    x = np.linspace(0.5, 1.5, 12).reshape(2, 6)
+    found = jax.jit(lambda x: across_lanes(function, x))(x)
+    for ours, *theirs in zip(found, *map(jax.jit(function), x), strict=True):
+        np.testing.assert_allclose(ours, np.array(theirs), rtol=1e-6, strict=True)
+
+
+def test_a_callback_sees_each_row_once():
+    seen = []
+
+    def function(v):
+        jax.debug.callback(lambda total: seen.append(float(total)), v.sum())
+        return 2 * v
+
+    x = np.arange(6.0).reshape(3, 2)
+    np.testing.assert_array_equal(across_lanes(function, x), 2 * x)
+    jax.effects_barrier()
+    assert sorted(seen) == [1, 5, 9]
+
+
+def test_a_run_time_check_stops_only_where_it_holds():
+    checked = eqx.filter_jit(lambda x: across_lanes(jax.jit(lambda v: eqx.error_if(v, v[0] < 0, "negative")), x))
+    x = jnp.arange(6.0).reshape(3, 2)
+    np.testing.assert_array_equal(checked(x), x)
+    with pytest.raises(eqx.EquinoxRuntimeError, match="negative"):
+        checked(x - 1)
+
+
+class Watched(cge.Model):
+    """Its price is the square root of its cost."""
+
+    cost: jax.Array = cge.parameter(kind="amount", default=1.0)
+
+    def unknowns(self):
+        return {"price": cge.Positive()}
+
+    def equations(self, x):
+        jax.debug.print("price {}", x.price)
+        price = eqx.error_if(x.price, x.price < 0, "The price is negative.")
+        return cge.Conditions(residuals={"price": price**2 / self.cost - 1}, walras=0.0)
+
+
+def test_a_model_that_prints_and_checks_can_be_swept(capsys):
+    found = cge.sweep(Watched(), {"cost": cge.Uniform(0.5, 4)}, 16, outputs="price", gradient="cost").to_frame()
+    np.testing.assert_allclose(found["price"], np.sqrt(found["cost"]), rtol=1e-9)
+    np.testing.assert_allclose(found["d_price_d_cost"], 0.5 / np.sqrt(found["cost"]), rtol=1e-7)
+    jax.effects_barrier()
+    assert f"price {found['price'][0]:.9f}"[:-4] in capsys.readouterr().out
