@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxcge.analysis.correlation import copula_factor
+from jaxcge.analysis.correlation import Copula, fit_copula
 from jaxcge.analysis.inputs import Input
 from jaxcge.errors import InputError, require_known
 
@@ -29,7 +29,8 @@ class Design:
     is_sample: ClassVar[bool] = False
     #: Draw i belongs to independent group i % groups; 0 makes each its own group, and None gives no standard error.
     groups: ClassVar[int | None] = None
-    caveat: ClassVar[str] = ""
+    #: What a reader of the results should know about these points.
+    caveat: str = ""
 
     def __init__(self, inputs: Sequence[Input], count: int) -> None:
         if count > MOST_DRAWS:
@@ -119,7 +120,7 @@ class Sobol(_Replicated):
             engine.reset()
         if engine.num_generated < first:
             engine.fast_forward(first - engine.num_generated)
-        # SciPy warns of a first request that is no power of 2, which replicates make harmless.
+        # SciPy warns of a first request that is no power of 2. Only the total matters, and the caveat speaks of that.
         head = [engine.random(1)] if first == 0 else []
         return np.concatenate([*head, engine.random(count - len(head))]) + 2.0**-31
 
@@ -246,7 +247,10 @@ def make_design(
             raise InputError(
                 f'A Latin hypercube holds at most {_MOST_CELLS_IN_MEMORY:.0e} numbers. Use method = "sobol".'
             )
-        return _SAMPLES[method](inputs, count, seed, copula_factor(inputs, correlations) if correlations else None)
+        copula = fit_copula(inputs, correlations) if correlations else Copula()
+        sample = _SAMPLES[method](inputs, count, seed, copula.factor)
+        sample.caveat = " ".join(filter(None, [copula.note, _balance_note(count) if method == "sobol" else ""]))
+        return sample
     if correlations:
         raise InputError(f'The method "{method}" cannot take correlations. Use "sobol", "random" or "latin_hypercube".')
     if draws is not None:
@@ -255,6 +259,14 @@ def make_design(
         return Stroud(inputs)
     levels = whole_number("levels", (3 if method == "grid" else 2) if levels is None else levels, 2)
     return Grid(inputs, levels) if method == "grid" else OneAtATime(inputs, levels)
+
+
+def _balance_note(count: int) -> str:
+    below = 1 << (count.bit_length() - 1)
+    if count == below or count < REPLICATES:
+        return ""
+    better = " or ".join(f"{number:,}" for number in (below, 2 * below) if number <= MOST_DRAWS)
+    return f"Sobol' points are most precise for their cost at a power of 2: take {better} draws in place of {count:,}."
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
