@@ -12,6 +12,9 @@ from jaxcge.accounts.sam import amount
 from jaxcge.core.declarations import About
 from jaxcge.errors import InputError, listing, require_known
 
+# A price index below this is taken for zero. It is well above the tolerance of `Conditions.non_negative`.
+_LEAST_PRICE = 1e-8
+
 
 def ratio(top: Any, bottom: Any, otherwise: float = 0.0) -> np.ndarray:
     bottom = np.asarray(bottom, float)
@@ -21,6 +24,14 @@ def ratio(top: Any, bottom: Any, otherwise: float = 0.0) -> np.ndarray:
 def divide(top: Any, bottom: Any) -> Array:
     """`ratio` for use in equations: 0 where the bottom is 0, with no NaN in any derivative."""
     return jnp.where(bottom == 0, 0.0, top / jnp.where(bottom == 0, 1.0, bottom))
+
+
+def kept_positive(price: Array) -> tuple[Array, Array]:
+    """A price index that taxes may take below zero: a stand-in that a nest can use, and what must not be negative.
+
+    With the stand-in the equations still have a solution, so that the failure can be put down to its cause.
+    """
+    return jnp.where(price >= _LEAST_PRICE, price, jnp.maximum(-price, _LEAST_PRICE)), price - _LEAST_PRICE
 
 
 def positions(labels: Sequence[str], chosen: Sequence[str]) -> np.ndarray:
@@ -67,11 +78,17 @@ def close_gaps(
     return [note] if share.max() > 1e-10 else []
 
 
-def about(attrs: Mapping[str, Any], notes: Sequence[str], roles: Mapping[str, Sequence[str]] | None = None) -> About:
+def about(
+    attrs: Mapping[str, Any],
+    notes: Sequence[str],
+    roles: Mapping[str, Sequence[str]] | None = None,
+    warnings: Sequence[str] = (),
+) -> About:
     return About(
         source=attrs.get("source", ""),
         unit=attrs.get("unit", ""),
         names=tuple(attrs.get("names", {}).items()),
         notes=tuple(notes),
         roles=tuple((role, tuple(names)) for role, names in (roles or {}).items()),
+        warnings=tuple(warnings),
     )

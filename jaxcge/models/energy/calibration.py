@@ -14,11 +14,18 @@ from jaxcge.core.ces import CES
 from jaxcge.core.labels import select
 from jaxcge.errors import InputError, listing
 from jaxcge.models.common import about, close_gaps, ratio, refuse
+from jaxcge.models.negative_cells import negative_shares
 
 HOUSEHOLD = "household"
 _NEEDED_ROWS, _NEEDED_COLUMNS = ["labor", "capital"], [HOUSEHOLD, "investment", "government", "export", "import"]
 # Totals and institutional flows follow from the rest, and are worked out afresh.
 _DERIVED = ["output", HOUSEHOLD, "saving"]
+_LOSS = "Enter a loss as a subsidy: move the amount to the row taxi. The row capital counts net of the industry's VAT."
+_BY_PRODUCT = (
+    "Enter a by-product as output: set the cell, its VAT and its emissions to 0, and add the amount sold to the "
+    "industry's column of the make table."
+)
+_SALE = "Enter a sale as a stock decrease: set the cell and its VAT to 0, and add the amount sold to the column hendow."
 
 
 class _Table(Ledger):
@@ -111,11 +118,17 @@ def calibrate(tables: EnergyTables, groups: Mapping[str, Any], leisure: float) -
     refuse((emitted < 0).any(1), fuels, source, "{} has negative emissions. Correct its row.")
     spent, net = purchases * (1 + vat_rates), np.array([labor.sum(), capital.sum()]) - factor_taxes
     refuse(spent.sum(0)[-3:] <= 0, buyers[-3:], source, "{} buys nothing. Check its column.")
+    refuse(net <= 0, _NEEDED_ROWS, source, "{} has no positive income after tax. Check its row, and the row taxd.")
     if not emitted.any():
         raise InputError(f"{source}: the CO2 table has no emissions. Fill it in, by fuel and user.")
     revenue = (vat_rates * purchases).sum() + output_tax.sum() + tariff.sum() + factor_taxes.sum()
 
     inputs, is_energy = spent[:, : len(industries)], np.isin(goods, fuels)
+    warnings = [
+        *negative_shares([labor, capital], _NEEDED_ROWS, industries, "value added", _LOSS),
+        *negative_shares(purchases[energy, : len(industries)], fuels, industries, "energy", _BY_PRODUCT),
+        *negative_shares(purchases[:, -3:], goods, buyers[-3:], "final demand", _SALE),
+    ]
     several = (make > 0).sum(0) > 1
     joint = ((make > 0) & several).any(1) & (sales > 0)
     # An industry stays open if home buyers depend on it alone for some good.
@@ -124,7 +137,7 @@ def calibrate(tables: EnergyTables, groups: Mapping[str, Any], leisure: float) -
     for row, (name, patterns) in enumerate(groups.items()):
         members[row, select(f"groups.{name}", (users,), patterns)] = 1
     return {
-        "about": about(tables.attrs, [*tables.attrs.get("notes", ()), *notes]),
+        "about": about(tables.attrs, [*tables.attrs.get("notes", ()), *notes], warnings=warnings),
         "goods": goods,
         "industries": industries,
         "fuels": fuels,

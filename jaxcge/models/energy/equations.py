@@ -207,9 +207,9 @@ def equations(m: Any, x: SimpleNamespace) -> Conditions:
         - stocks
         + x.exchange_rate * trade_balance,
     }
-    return Conditions(
-        residuals, (firms.labor.sum() + final.leisure) / time - 1, report, {"composite supply": composite}
-    )
+    # A fuel in surplus may be free, but nobody is paid to burn it.
+    non_negative = {"composite supply": composite, "the price of a fuel with its carbon_tax": p.fuel / m.price_level}
+    return Conditions(residuals, (firms.labor.sum() + final.leisure) / time - 1, report, non_negative)
 
 
 def _national_accounts(m: Any, final: SimpleNamespace, exports: Array, imports: Array) -> dict[str, Array]:

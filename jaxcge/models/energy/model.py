@@ -25,21 +25,23 @@ from jaxcge.core.declarations import (
     axis,
     parameter,
 )
-from jaxcge.core.model import Model, Values
+from jaxcge.core.model import Values
 from jaxcge.core.solve import solve
 from jaxcge.errors import InputError, require_known
-from jaxcge.models.common import choose_closure
+from jaxcge.models.common import choose_closure, positions
 from jaxcge.models.energy.calibration import calibrate
 from jaxcge.models.energy.equations import equations
 from jaxcge.models.energy.results import VARIABLES
+from jaxcge.models.idle import CalibratedModel, Reach, choice_among
 
 _LIMIT = Range(0, math.inf, includes_low=True, includes_high=True)
 _SHARE = Range(0, 1, includes_low=True, includes_high=True)
 
 
-class Energy(Model):
+class Energy(CalibratedModel):
     """Joint production, margins, VAT, a capital-labour-energy nest, leisure, and emissions by fuel and user."""
 
+    vetted: ClassVar = True
     variables: ClassVar = VARIABLES
     closures: ClassVar = {"government": ("adjusts", "fixed")}
     unvalued: ClassVar = {
@@ -150,6 +152,28 @@ class Energy(Model):
     @property
     def base_emissions(self) -> Array:
         return (self.emission_rates * self._base_fuel).sum(0)
+
+    def reach(self) -> dict[str, Reach]:
+        purchases, emits = np.asarray(self.base_purchases), np.asarray(self.emission_rates).any(0)
+        clean = "the data gives no emissions there"
+        return {
+            "armington": choice_among(self.sourcing.share),
+            "cet": choice_among(self.sales.share),
+            "value_added_elasticity": choice_among(self.value_added.share),
+            "kle_elasticity": choice_among(self.kle.share),
+            "energy_elasticity": choice_among(self.energy.share),
+            "leisure_elasticity": choice_among(self.preferences.share),
+            "energy_efficiency": Reach(purchases[positions(self.goods, self.fuels), : len(self.users)]),
+            "government_carbon_share": Reach(
+                self.government_closure != "fixed",
+                'with government = "fixed" the lump sum hands all revenue back. Use government = "adjusts"',
+            ),
+            "vat": Reach(purchases),
+            **dict.fromkeys(["carbon_tax", "cap_coverage"], Reach(emits, clean)),
+            "group_cap": Reach(np.asarray(self.group_members) @ emits, clean),
+            **dict.fromkeys(["tariff", "world_import_price"], Reach(self.base_imports)),
+            "world_export_price": Reach(self.base_exports),
+        }
 
     def unknowns(self) -> dict[str, Unknown]:
         # A carbon price of this size doubles the cost of burning fuel.

@@ -12,6 +12,7 @@ from jaxcge.accounts.sam import Ledger, assemble, source_of
 from jaxcge.core.ces import CES
 from jaxcge.errors import InputError, listing, require_known
 from jaxcge.models.common import about, ratio, refuse
+from jaxcge.models.negative_cells import LOSS_IN_A_SAM, SMALL_CELL_IN_A_SAM, negative_shares
 
 _USUAL_NAMES = {
     "household": ("agent.hh", "agent.hoh", "agent.household", "hh", "hoh", "household"),
@@ -124,8 +125,13 @@ def calibrate(
     if consumption.sum() <= 0 or public.sum() <= 0:
         raise InputError(f"{source}: both the household and the government must buy goods. Check their columns.")
     require_known(numeraire, ["cpi", *factors, *goods], "numeraire")
+    warnings = [
+        *negative_shares(factor_use, roles["factors"], sectors, "value added", LOSS_IN_A_SAM),
+        *negative_shares(intermediates, roles["goods"], sectors, "production", SMALL_CELL_IN_A_SAM),
+        *negative_shares(consumption, roles["goods"], shopper, "utility", SMALL_CELL_IN_A_SAM),
+    ]
     return {
-        "about": about(sam.attrs, notes, roles),
+        "about": about(sam.attrs, notes, roles, warnings),
         "accounts": tuple(sam.index),
         "goods": goods,
         "factors": factors,

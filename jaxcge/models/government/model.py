@@ -24,9 +24,10 @@ from jaxcge.core.declarations import (
     axis,
     parameter,
 )
-from jaxcge.core.model import Model, Values
+from jaxcge.core.model import Values
 from jaxcge.models.common import choose_closure
 from jaxcge.models.government.calibration import calibrate, counterfactual_sam
+from jaxcge.models.idle import CalibratedModel, Reach, choice_among
 
 _CHAPTER_NAMES = {"A-1": "fixed", "A-2": "adjusts"}
 _VARIABLES = {
@@ -57,9 +58,10 @@ _VARIABLES = {
 }
 
 
-class Government(Model):
+class Government(CalibratedModel):
     """Consumption, factor and production taxes and a lump sum pay for government consumption."""
 
+    vetted: ClassVar = True
     variables: ClassVar = _VARIABLES
     closures: ClassVar = {"government": ("fixed", "adjusts")}
     unvalued: ClassVar = {
@@ -124,6 +126,15 @@ class Government(Model):
     @property
     def _base_spending(self) -> Array:
         return self.base_consumption @ (1 + self.calibration["consumption_tax"])
+
+    def reach(self) -> dict[str, Reach]:
+        return {
+            "production_elasticity": choice_among(self.production.share),
+            "value_added_elasticity": choice_among(self.value_added.share),
+            "consumption_elasticity": choice_among(self.basket.share),
+            "consumption_tax": Reach(self.base_consumption),
+            "factor_tax": Reach(self.base_factor_use),
+        }
 
     def unknowns(self) -> dict[str, Unknown]:
         size = self._base_spending

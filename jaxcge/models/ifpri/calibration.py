@@ -16,6 +16,7 @@ from jaxcge.core.labels import joined, spread
 from jaxcge.errors import listing
 from jaxcge.models.common import about, ratio, refuse
 from jaxcge.models.ifpri.closures import factor_closures
+from jaxcge.models.ifpri.doubts import negative_cell_warnings
 from jaxcge.models.ifpri.roles import MARGINS, find_roles
 
 
@@ -208,10 +209,11 @@ def calibrate(
         f"{name} {market}" for name, market in zip(factors, markets, strict=True) if market != closure["factors"]
     ]
     earned = employed + f.factors_from_abroad
+    keeps_all = (np.arange(len(f.private)) >= households) & ~f.transfers.any(0)
     only_exports = f.make.any(1) & ~(f.make * f.home[None]).any(1) & ~f.home_use.any(1)
     is_fixed = (markets == "specific")[:, None] & (f.factors != 0)
     return {
-        "about": about(sam.attrs, notes, roles),
+        "about": about(sam.attrs, notes, roles, negative_cell_warnings(f, roles, supply)),
         "accounts": tuple(sam.index),
         "activities": activities,
         "commodities": commodities,
@@ -241,7 +243,8 @@ def calibrate(
         "activity_tax": f.tax["activity_tax"] / output,
         "factor_tax": f.tax["factor_tax"] / earned,
         "direct_tax": f.tax["direct_tax"] / income,
-        "saving_rate": ratio(f.saving[0], disposable),
+        # An enterprise that pays no dividends saves whatever it is left with, even if that is nothing so far.
+        "saving_rate": np.where(keeps_all, 1.0, ratio(f.saving[0], disposable)),
         "endowment": employed / (1 - idle),
         "wage_floor": 1.0,
         "world_import_price": 1.0,
@@ -254,6 +257,8 @@ def calibrate(
         "government_saving": np.asarray(f.government_saving),
         "government_level": np.asarray(1.0),
         "investment_level": np.asarray(1.0),
+        "government_volume": 1.0,
+        "investment_volume": 1.0,
         "price_level": 1.0,
         "value_added": CES.calibrate(f.factors),
         "production": CES.calibrate(f.factors.sum(0), f.intermediates.sum(0)),
@@ -268,6 +273,7 @@ def calibrate(
                 "supply": supply,
                 "composite": supply.sum(0) + f.tax["sales_tax"],
                 "income": income,
+                "disposable": disposable,
                 "ownership": ratio(f.ownership, f.ownership.sum(0)[None]),
                 "transfer_shares": ratio(f.transfers, (disposable - f.saving[0])[None]),
                 "government_share": f.to_government[0] / income,

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxcge.core.declarations import Conditions
 from jaxcge.core.labels import joined
-from jaxcge.models.common import divide, filled, positions
+from jaxcge.models.common import divide, filled, kept_positive, positions
 
 # The least level that the output aggregate sees, so that an exporter may close.
 _LEAST_LEVEL = 1e-12
@@ -23,12 +23,12 @@ def _prices(m: Any, b: SimpleNamespace, x: SimpleNamespace, exchange_rate: Array
     def index(value: Array, base: Array) -> Array:
         return jnp.where(base > 0, value * divide(1.0, base), m.price_level)
 
-    supply_price, (home_use, import_use) = m.composite.demand(
-        index(b.home * x.home_price + at_home, b.supply[0]), index(import_cost, b.supply[1]), elasticity=m.armington
-    )
-    producer, (home_supply, export_supply) = m.sales.supply(
-        x.home_price, index(export_value, b.exported), elasticity=m.cet
-    )
+    # Margins are not in proportion to a price, so they can outweigh it.
+    bought = jnp.stack([index(b.home * x.home_price + at_home, b.supply[0]), index(import_cost, b.supply[1])])
+    buyers_price, buyers_room = kept_positive(bought)
+    export_price, export_room = kept_positive(index(export_value, b.exported))
+    supply_price, (home_use, import_use) = m.composite.demand(*buyers_price, elasticity=m.armington)
+    producer, (home_supply, export_supply) = m.sales.supply(x.home_price, export_price, elasticity=m.cet)
     level = filled(x.level, m.activities, m.exporters, x.exporter_level)
     # A CES of quantities is one of prices at the inverse elasticity, and its demands are then the prices.
     mixed, premium = m.aggregate.demand(jnp.maximum(level, _LEAST_LEVEL), elasticity=1 / m.aggregation_elasticity)
@@ -48,6 +48,10 @@ def _prices(m: Any, b: SimpleNamespace, x: SimpleNamespace, exchange_rate: Array
         import_use=import_use,
         home_supply=home_supply,
         export_supply=export_supply,
+        non_negative={
+            "the price of home sales and of imports, with tariff and margins,": buyers_room,
+            "the price that exporters keep after export_tax and margins": export_room,
+        },
     )
 
 
@@ -62,6 +66,7 @@ def _institutions(m: Any, b: SimpleNamespace, x: SimpleNamespace, exchange_rate:
     left = (1 - saving_rate) * disposable
     return SimpleNamespace(
         tax_rate=tax_rate,
+        disposable=jnp.where(b.disposable > 0, disposable / x.income, 0.0)[: len(m.households)],
         saving=saving_rate * disposable,
         transfers=b.transfer_shares * left[None],
         spending=(left * (1 - b.transfer_shares.sum(0)))[: len(m.households)],
@@ -125,8 +130,10 @@ def equations(m: Any, x: SimpleNamespace) -> Conditions:
     output = b.make.sum(1) * p.level + households.total[goods:]
     firms = _production(m, b, x, p, output / b.output)
 
-    government = b.government * (x.government if m.investment_closure == "balanced" else m.government_level)
-    investment = b.investment * (m.investment_level if m.investment_closure == "investment_driven" else x.investment)
+    government_level = x.government if m.investment_closure == "balanced" else m.government_level
+    investment_level = m.investment_level if m.investment_closure == "investment_driven" else x.investment
+    government = b.government * m.government_volume * government_level
+    investment = b.investment * m.investment_volume * investment_level
     final = households.total[:goods] + government + investment + b.stocks
     demand = b.intermediates @ firms.materials + b.margin_inputs @ x.margin_level + final
     composite = demand * divide(1.0, b.composite)
@@ -227,7 +234,8 @@ def equations(m: Any, x: SimpleNamespace) -> Conditions:
         "real_exports": exports.sum(),
         "real_imports": imports.sum(),
     }
-    non_negative = {
+    non_negative = p.non_negative | {
+        "households' income after direct_tax and transfers": private.disposable,
         "spending above subsistence": households.surplus,
         "consumption": households.shortfall,
         "supply": composite,

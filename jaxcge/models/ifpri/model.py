@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxcge.core.ces import CES
 from jaxcge.core.declarations import (
+    NON_NEGATIVE,
     POSITIVE,
     TAX_ON_GROSS,
     Bounded,
@@ -21,19 +22,22 @@ from jaxcge.core.declarations import (
     axis,
     parameter,
 )
-from jaxcge.core.model import Model, Values
+from jaxcge.core.model import Values
 from jaxcge.models.common import choose_closure
+from jaxcge.models.idle import CalibratedModel, Reach
 from jaxcge.models.ifpri.calibration import calibrate
 from jaxcge.models.ifpri.closures import CLOSURES
+from jaxcge.models.ifpri.doubts import reach
 from jaxcge.models.ifpri.equations import equations
 from jaxcge.models.ifpri.results import VARIABLES, counterfactual_sam
 
 _DRIVEN = 'closure = { investment = "investment_driven" }'
 
 
-class Ifpri(Model):
+class Ifpri(CalibratedModel):
     """Activities and commodities, margins, enterprises and many households in a small open economy."""
 
+    vetted: ClassVar = True
     variables: ClassVar = VARIABLES
     closures: ClassVar = CLOSURES
     unvalued: ClassVar = {
@@ -102,6 +106,12 @@ class Ifpri(Model):
     government_saving: Array = parameter(kind="amount", doc="Indexed to consumer prices")
     government_level: Array = parameter(admits=POSITIVE, doc="Real government demand, as an index")
     investment_level: Array = parameter(admits=POSITIVE, doc="Real investment, as an index")
+    government_volume: Array = parameter(
+        "commodities", admits=NON_NEGATIVE, doc="Government demand for each, as an index; times the level"
+    )
+    investment_volume: Array = parameter(
+        "commodities", admits=NON_NEGATIVE, doc="Investment demand for each, as an index; times the level"
+    )
     price_level: Array = parameter(admits=POSITIVE, doc="The consumer price index")
 
     value_added: CES
@@ -145,6 +155,9 @@ class Ifpri(Model):
             "investment_level": self.investment_closure != "investment_driven",
         }
         return {name: spec for name, spec in super().parameters.items() if not adjusts.get(name)}
+
+    def reach(self) -> dict[str, Reach]:
+        return reach(self)
 
     def unknowns(self) -> dict[str, Unknown]:
         unknowns: dict[str, Unknown] = {

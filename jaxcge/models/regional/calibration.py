@@ -12,6 +12,7 @@ from jaxcge.core.ces import CES
 from jaxcge.core.labels import joined, spread
 from jaxcge.errors import InputError, listing
 from jaxcge.models.common import about, close_gaps, ratio, refuse
+from jaxcge.models.regional.doubts import landless, negative_cell_warnings
 
 FACTORS = ("lab", "cap")
 _OTHER_ROWS = (*FACTORS, "taxi")
@@ -79,6 +80,12 @@ def _flows(table: pd.DataFrame) -> SimpleNamespace:
         (imports < 0) | (exports < 0), places, source, "{}: imports must be entered as negative, exports as positive."
     )
     refuse((imports == 0) & ((tariff != 0) | (import_tax != 0)), places, source, "{} has import taxes but no imports.")
+    refuse(
+        (imports > 0) & (imports + tariff + import_tax <= 0),
+        places,
+        source,
+        "{} has import subsidies of 100% or more. The columns tariff and imptax are negative for a tax.",
+    )
     bought = np.moveaxis(cells[:size, :, :-4], 1, 0)
     domestic = bought.sum(2) - own[:, None] * (imports + tariff + import_tax)[None]
     domestic[np.abs(domestic) <= 1e-12 * np.abs(bought).sum(2)] = 0.0
@@ -164,6 +171,7 @@ def calibrate(table: pd.DataFrame, adjustments: Adjustments, ownership: str) -> 
         (spending <= 0, f.regions, "{} has no private spending. Check its columns cp and inv."),
     ]:
         refuse(wrong, labels, source, problem)
+    warnings = negative_cell_warnings(f, FACTORS, ownership) + landless(f.goods, land_share, land)
     income_tax = revenue / endowment.sum(1)
     transfers = spending + f.government.sum(0) - (1 - income_tax) @ endowment - land.sum(0)
     # Shares of a sum near zero would swing wildly, so a change in revenue then goes by spending.
@@ -171,7 +179,7 @@ def calibrate(table: pd.DataFrame, adjustments: Adjustments, ownership: str) -> 
     if basis is spending:
         f.notes.append("Transfers to regions largely cancel, so changes in central revenue are shared by spending.")
     return {
-        "about": about(table.attrs, [*table.attrs.get("notes", ()), *f.notes]),
+        "about": about(table.attrs, [*table.attrs.get("notes", ()), *f.notes], warnings=warnings),
         "goods": f.goods,
         "regions": f.regions,
         "factors": FACTORS,

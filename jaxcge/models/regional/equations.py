@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxcge.core.declarations import Conditions
 from jaxcge.core.labels import joined
-from jaxcge.models.common import divide, filled, positions
+from jaxcge.models.common import divide, filled, kept_positive, positions
 
 
 def _positions(m: Any, chosen: Sequence[str]) -> np.ndarray:
@@ -94,7 +94,8 @@ def equations(m: Any, x: SimpleNamespace) -> Conditions:
     activity = _filled(m, x.activity, m.export_only, x.export_activity)
     inputs, efficiency, import_rate = activity / m.productivity, m.trade_efficiency[:, None], m.tariff + m.import_tax
     world_export, world_import = m.world_export_price[:, None] * efficiency, m.world_import_price[:, None]
-    import_price = exchange_rate * world_import * (1 + import_rate) / (1 + base["tariff"] + base["import_tax"])
+    wedge, wedge_room = kept_positive((1 + import_rate) / (1 + base["tariff"] + base["import_tax"]))
+    import_price = exchange_rate * world_import * wedge
 
     domestic_price, by_origin = m.sourcing.demand(x.home_price.T, elasticity=m.interregional[:, None])
     price, (domestic_use, import_use) = m.composite.demand(
@@ -164,5 +165,9 @@ def equations(m: Any, x: SimpleNamespace) -> Conditions:
         "real_exports": exports.sum(),
         "real_imports": imports.sum(),
     }
-    non_negative = {"each region's spending": households.utility / size, "supply": supply}
+    non_negative = {
+        "the price of imports, with tariff and import_tax,": jnp.where(m.base_imports > 0, wedge_room, 0.0),
+        "each region's spending": households.utility / size,
+        "supply": supply,
+    }
     return Conditions(residuals, (net_exports.sum() - m.trade_surplus) / size, report, non_negative)

@@ -22,19 +22,22 @@ from jaxcge.core.declarations import (
     axis,
     parameter,
 )
-from jaxcge.core.model import Model, Values
+from jaxcge.core.model import Values
 from jaxcge.errors import InputError, require_known
 from jaxcge.models.common import choose_closure
+from jaxcge.models.idle import CalibratedModel, Reach
 from jaxcge.models.regional.calibration import Adjustments, calibrate
+from jaxcge.models.regional.doubts import reach
 from jaxcge.models.regional.equations import equations
 from jaxcge.models.regional.results import VARIABLES
 
 _OWNERSHIP = {"origin": "origin", "workplace": "workplace", "2008": "origin", "2010": "workplace"}
 
 
-class Regional(Model):
+class Regional(CalibratedModel):
     """Two-level Armington, factors by origin, land, and a central government that shares its revenue."""
 
+    vetted: ClassVar = True
     variables: ClassVar = VARIABLES
     closures: ClassVar = {"transfers": ("shares", "equal_gains"), "factors": ("mobile", "sluggish")}
     ev_by_agent: ClassVar = "regional_ev"
@@ -125,6 +128,9 @@ class Regional(Model):
             factors_closure=chosen["factors"],
         ).set(**parameters)
 
+    def reach(self) -> dict[str, Reach]:
+        return reach(self)
+
     def unknowns(self) -> dict[str, Unknown]:
         size = self.calibration["endowment"].sum()
         unknowns: dict[str, Unknown] = {
@@ -147,6 +153,14 @@ class Regional(Model):
 
     def equations(self, x: SimpleNamespace) -> Conditions:
         return equations(self, x)
+
+    def explain_failure(self, reached: float, last: Values) -> str:
+        rigid = self.factors_closure == "sluggish" and self.mobility.min() + self.value_added_elasticity.min() == 0
+        return (
+            "With mobility and value_added_elasticity both 0, nothing sets a sector's factor prices. Raise one of them."
+            if rigid
+            else ""
+        )
 
     def welfare(self, now: Values, base: Values) -> Values:
         found = super().welfare(now, base)

@@ -12,6 +12,7 @@ from jaxcge.accounts.sam import Ledger, assemble, source_of
 from jaxcge.core.ces import CES
 from jaxcge.errors import InputError, require_known
 from jaxcge.models.common import about, ratio, refuse
+from jaxcge.models.negative_cells import LOSS_IN_A_SAM, SMALL_CELL_IN_A_SAM, name_negative, negative_shares
 
 _USUAL_NAMES = {
     "household": ("hoh", "hh", "hhd", "household", "households"),
@@ -86,6 +87,14 @@ def calibrate(
             notes.append(
                 f'The SAM has no positive {name} budget to spend in shares, so the closure is {name} = "fixed".'
             )
+        # No price index is built on these shares, so they are no nest.
+        if closure[name] != "fixed" and (cells := name_negative(spending, goods, roles[name])):
+            notes.append(
+                f"Negative {name} demand is a sale, which keeps its share of the budget: {cells}. "
+                f'The closure {name} = "fixed" keeps its quantity instead.'
+            )
+    warnings = negative_shares(factor_use, factors, goods, "value added", LOSS_IN_A_SAM)
+    warnings += negative_shares(household, goods, roles["household"], "utility", SMALL_CELL_IN_A_SAM)
 
     traded = bool(imports.any() or exports.any())
     wages = [name for name in factors if name.casefold().startswith(("lab", "wage"))]
@@ -94,7 +103,7 @@ def calibrate(
     require_known(numeraire, [*factors, "cpi", *["exchange_rate"] * traded, *supplied], "numeraire")
     export_only = (home == 0) & (output > 0)
     return {
-        "about": about(sam.attrs, notes, roles),
+        "about": about(sam.attrs, notes, roles, warnings),
         "accounts": tuple(sam.index),
         "goods": goods,
         "factors": factors,

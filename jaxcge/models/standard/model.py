@@ -21,17 +21,19 @@ from jaxcge.core.declarations import (
     axis,
     parameter,
 )
-from jaxcge.core.model import Model, Values
+from jaxcge.core.model import Values
 from jaxcge.models.common import choose_closure, divide
+from jaxcge.models.idle import CalibratedModel, Reach, choice_among
 from jaxcge.models.standard.calibration import calibrate, counterfactual_sam
 from jaxcge.models.standard.results import VARIABLES
 
 _FIXED = 'closure = { government = "fixed", investment = "fixed" }'
 
 
-class Standard(Model):
+class Standard(CalibratedModel):
     """One good for each sector, any number of factors, Armington imports and CET exports."""
 
+    vetted: ClassVar = True
     variables: ClassVar = VARIABLES
     closures: ClassVar = {"government": ("shares", "fixed"), "investment": ("shares", "fixed")}
     unvalued: ClassVar = {"real_government": _FIXED, "real_investment": _FIXED}
@@ -92,6 +94,16 @@ class Standard(Model):
     ) -> Self:
         """Calibrate to a SAM. The numeraire is a factor, a good, "exchange_rate" or "cpi"; by default, the wage."""
         return cls(**calibrate(sam, roles, choose_closure(cls.closures, closure), numeraire, balance)).set(**parameters)
+
+    def reach(self) -> dict[str, Reach]:
+        return {
+            "armington": choice_among(self.composite.share),
+            "cet": choice_among(self.sales.share),
+            "value_added_elasticity": choice_among(self.value_added.share),
+            **dict.fromkeys(["productivity", "production_tax"], Reach(self.base_output)),
+            **dict.fromkeys(["tariff", "world_import_price"], Reach(self.base_imports)),
+            "world_export_price": Reach(self.base_exports),
+        }
 
     def unknowns(self) -> dict[str, Unknown]:
         income = self.calibration["endowment"].sum()
