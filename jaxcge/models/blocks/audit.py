@@ -1,38 +1,29 @@
-"""What must hold of an economy's blocks before it is solved, and the scale of each equation."""
+"""What must hold of an economy's blocks before it is solved."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
-from typing import Any
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxcge.core.compiling import compiled
-from jaxcge.core.labels import entry_name, joined
+from jaxcge.core.labels import entry_name
 from jaxcge.errors import InputError, listing
-from jaxcge.models.blocks.accounts import Blocks, add_up
-from jaxcge.models.blocks.model import BlockModel, Declared
-from jaxcge.models.blocks.terms import Names, Term
+from jaxcge.models.blocks import limits
+from jaxcge.models.blocks.accounts import Totals
+from jaxcge.models.blocks.declared import Declared
+from jaxcge.models.blocks.model import BlockModel
+from jaxcge.models.blocks.terms import Names
 from jaxcge.models.blocks.trees import Flow, Nest, Scope, walk
 
-_BALANCED_WITHIN = 1e-9
+#: A share of each equation's size. Gaps below it are the rounding of arithmetic, and not of data.
+EXACT = 1e-9
+# Beyond this a gap is a mistake, and a tolerance is not offered.
+_ROUNDING = 0.01
 
 
-@compiled(static=("labels",))
-def _totals(blocks: Blocks, now: Any, benchmark: Any, gross: Any, labels: Any) -> Any:
-    scope = Scope(now, benchmark, dict(labels))
-    return jax.tree.map(lambda a, b: jnp.where(gross, a, b), add_up(blocks, scope, True), add_up(blocks, scope))
-
-
-def totals_at(blocks: Blocks, now: Any, benchmark: Any, labels: Any, gross: bool = False) -> Any:
-    arrays = jax.tree.map(lambda value: np.asarray(value, float), (now, benchmark))
-    return jax.tree.map(np.asarray, _totals(blocks, *arrays, gross, labels=labels))
-
-
-def _entries(term: Term, wrong: Any, labels: Mapping[str, Names]) -> list[str]:
-    names = joined(tuple(labels[axis] for axis in term.axes))
-    return [entry_name(term.name, names[k]) for k in np.flatnonzero(wrong)]
+class Imbalance(NamedTuple):
+    share: float
+    text: str
 
 
 def require_sound(owner: str, tree: Nest | Flow, context: Names, labels: Mapping[str, Names]) -> None:
@@ -60,76 +51,54 @@ def require_sound(owner: str, tree: Nest | Flow, context: Names, labels: Mapping
                 )
 
 
-def sized(
-    declared: Sequence[Declared], blocks: Blocks, now: dict[str, Any], parameters: Names, labels: Any
-) -> list[Declared]:
-    """With the size of each equation but the constraints. A commodity that lacks a source or a use is an error."""
-    # A flow that is zero only for now, as one that an auxiliary variable scales, still counts.
-    moving = [*parameters, *(item.term.name for item in declared if item.term.operation == "auxiliary")]
-    moved = now | {name: np.where(now[name] == 0, 0.0137, now[name]) for name in moving}
-    gross, possible, found = totals_at(blocks, now, now, labels, True), totals_at(blocks, moved, now, labels, True), []
-    for item in declared:
-        name, kind = item.term.name, item.term.operation
-        if kind == "commodity":
-            supply, demand = (
-                np.where(getattr(gross, side)[name] > 0, getattr(gross, side)[name], getattr(possible, side)[name])
-                for side in ("supply", "demand")
-            )
-            for lacks, wrong in [
-                ("source", (supply == 0) & (demand > 0)),
-                ("use", (demand == 0) & ((supply > 0) | ~supply.any())),
-            ]:
-                if wrong.any():
-                    remedy = (
-                        "Make it an output or an endowment"
-                        if lacks == "source"
-                        else "Make it an input or a demand, or remove it"
-                    )
-                    raise InputError(
-                        f"The commodity {listing(_entries(item.term, wrong, dict(labels)))} has no {lacks}. {remedy}."
-                    )
-            size = np.minimum(supply, demand)
-        elif kind == "sector":
-            size = np.maximum(np.abs(gross.cost[name]), np.abs(gross.revenue[name]))
-        else:
-            size = np.abs(now[name]) if kind == "consumer" else np.ones(np.shape(now[name]))
-        if not np.isfinite(size).all():
-            raise InputError(
-                f"{listing(_entries(item.term, ~np.isfinite(size), dict(labels)))} is undefined at the benchmark. "
-                "Check its prices."
-            )
-        found.append(dataclasses.replace(item, size=jnp.asarray(size)))
+def imbalances(model: BlockModel, totals: Totals, gaps: Mapping[str, Any], scope: Scope) -> list[Imbalance]:
+    """Each equation that the benchmark misses, with the gap as a share of its size."""
+    received = {name: totals.endowed[name] + totals.taxes[name] for name in totals.taxes}
+    sides = {
+        "commodity": ("supply of {} is {:,.12g} but demand is {:,.12g}", totals.supply, totals.demand),
+        "sector": ("sector {} costs {:,.12g} but earns {:,.12g}", totals.cost, totals.revenue),
+        "consumer": ("consumer {} spends {:,.12g} but receives {:,.12g}", scope.now, received),
+        "auxiliary": ("the constraint on {} is {:,.12g} and not {:g}", gaps, {n: 0 * v for n, v in gaps.items()}),
+    }
+    found = []
+    for item in model.declared:
+        name, (words, first, second) = item.term.name, sides[item.term.operation]
+        gap, value = gaps[name], scope.now[name]
+        on_lower, on_upper = _on_bounds(item, model, scope)
+        share = np.abs(gap) / np.where(np.asarray(item.size) > 0, item.size, 1.0)
+        is_excused = ((gap > 0) & on_lower) | ((gap < 0) & on_upper) | ~item.exists
+        wrong = np.asarray((share > EXACT) & ~is_excused)
+        numbers = (np.broadcast_to(side, np.shape(value))[wrong] for side in (first[name], second[name], share))
+        for label, one, other, part in zip(scope.entries(item.term.axes, wrong), *numbers, strict=True):
+            found.append(Imbalance(float(part), words.format(entry_name(name, label), one, other)))
     return found
 
 
-def require_balance(model: BlockModel, now: dict[str, Any], constraints: Mapping[str, np.ndarray]) -> None:
-    t, faults = totals_at(model.blocks, now, now, model.labels), []
-    sides = {
-        "commodity": ("supply of {} is {:,.8g} but demand is {:,.8g}", t.supply, t.demand),
-        "sector": ("sector {} costs {:,.8g} but earns {:,.8g}", t.cost, t.revenue),
-        "consumer": (
-            "consumer {} spends {:,.8g} but receives {:,.8g}",
-            now,
-            {n: t.endowed[n] + t.taxes[n] for n in t.taxes},
-        ),
-        "auxiliary": (
-            "the constraint on {} is {:,.8g} and not {:g}",
-            constraints,
-            {n: 0 * v for n, v in constraints.items()},
-        ),
-    }
-    for item in model.declared:
-        words, first, second = sides[item.term.operation]
-        name, slack = item.term.name, _BALANCED_WITHIN * np.asarray(item.size)
-        gap = first[name] - second[name]
-        wrong = ((gap > slack) & (now[name] != item.lower)) | ((gap < -slack) & (now[name] != item.upper))
-        pairs = zip(
-            _entries(item.term, wrong, dict(model.labels)), first[name][wrong], second[name][wrong], strict=True
-        )
-        faults += [words.format(*pair) for pair in pairs]
-    if faults:
+def _on_bounds(item: Declared, model: BlockModel, scope: Scope) -> tuple[Any, Any]:
+    value = np.asarray(scope.now[item.term.name])
+    if (bounds := limits.bounds_on(item, model.blocks.limits, scope, 1.0)) is None:
+        return value == item.lower, value == item.upper
+    lower, upper = np.asarray(bounds.lower), np.asarray(bounds.upper)
+    slack = EXACT * np.asarray(item.scale)
+    if (outside := item.exists & ((value < lower - slack) | (value > upper + slack))).any():
         raise InputError(
-            f"The benchmark does not balance: {listing(faults, 6)}. Correct those blocks, and see that reference "
-            "prices "
-            "include taxes. For an economy with no benchmark, compile with calibrated=False."
+            f"The benchmark of {item.names(outside, scope)} is outside its bounds. Make the bound a parameter whose "
+            "declared value the benchmark meets, and move it in a scenario; or compile with calibrated=False."
         )
+    return value <= lower + slack, value >= upper - slack
+
+
+def require_balance(found: list[Imbalance], tolerance: float) -> None:
+    if not (faults := [fault for fault in found if fault.share > tolerance]):
+        return
+    worst = max(faults)
+    rounded = (
+        f"If the data are rounded, compile with tolerance={10.0 ** math.ceil(math.log10(1.01 * worst.share)):g}. "
+        if worst.share < _ROUNDING
+        else ""
+    )
+    raise InputError(
+        f"The benchmark does not balance: {listing((fault.text for fault in faults), 6)}. The largest gap is "
+        f"{worst.share:.2g} of its flow. {rounded}{'Otherwise correct' if rounded else 'Correct'} those blocks, and "
+        "see that reference prices include taxes. For an economy with no benchmark, compile with calibrated=False."
+    )

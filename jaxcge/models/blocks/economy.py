@@ -2,20 +2,24 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxcge.core.declarations import POSITIVE, About, Parameter, ParameterKind, Range, VariableKind
 from jaxcge.core.labels import joined, spread
-from jaxcge.core.solve import rebase
 from jaxcge.errors import InputError, listing, require_known
-from jaxcge.models.blocks.accounts import Blocks, Household, Sector
-from jaxcge.models.blocks.audit import require_balance, require_sound, sized, totals_at
-from jaxcge.models.blocks.model import BlockModel, Declared
-from jaxcge.models.blocks.terms import Names, Term, aligned, as_term
-from jaxcge.models.blocks.trees import Flow, Scope, as_tree, walk
+from jaxcge.models.blocks import limits, soundness
+from jaxcge.models.blocks.accounts import Blocks, Household, Limit, Sector, gap_name
+from jaxcge.models.blocks.audit import require_sound
+from jaxcge.models.blocks.benchmark import with_benchmark
+from jaxcge.models.blocks.declared import Declared
+from jaxcge.models.blocks.model import BlockModel
+from jaxcge.models.blocks.terms import Names, Term, as_term
+from jaxcge.models.blocks.trees import Flow, Scope, as_tree, walk, with_quantities
 
 _RESERVED = {
     *("ev", "cv", "household_ev", "utility", "utility_price", "tax_revenue", "real_tax_revenue", "price_level"),
@@ -35,7 +39,10 @@ class Economy:
                 raise InputError(f'The axis "{name}" needs a list of distinct labels; got {listing(labels)}.')
         self._terms: dict[str, Term] = {}
         self._parameters: dict[str, tuple[Parameter, np.ndarray]] = {}
-        self._declared: list[Declared] = []
+        #: The taxes whose range follows from their use.
+        self._usual_taxes: list[str] = []
+        self._declared: dict[str, Declared] = {}
+        self._limits: list[Limit] = []
         self._sectors: list[Sector] = []
         self._consumers: dict[str, Household] = {}
         self._valued: list[str] = []
@@ -87,25 +94,47 @@ class Economy:
         require_known(kind, ["elasticity", "tax", "amount", "other"], "kind of parameter")
         array, term = self._array(name, value, axes, 0.0), self._term("parameter", name, axes)
         self._parameters[name] = Parameter.declare(axes, doc, admits, kind), array
+        self._usual_taxes += [name] * (kind == "tax" and admits is None)
         return term
 
-    def _unknown(self, kind: str, name: str, axes: Names, benchmark: Any, scale: float = 1.0, **bounds: Any) -> Term:
-        start, term = (
-            self._array(name, benchmark, axes, 0.0 if kind == "auxiliary" else 1.0),
-            self._term(kind, name, axes),
-        )
+    def _mask(self, name: str, where: Any, axes: Names) -> np.ndarray:
+        if isinstance(where, Term):
+            if where.names_used() or not {*where.axes} <= {*axes}:
+                raise InputError(f"The `where` of {name} must be fixed data, over no other axes than its own.")
+            return np.asarray(Scope({}, {}, self._labels).full(where, axes)) != 0
+        if isinstance(where, Mapping):
+            where = jax.tree.map(lambda flag: flag * 1.0 if isinstance(flag, bool | np.bool_) else flag, dict(where))
+        elif isinstance(where, list | tuple) and all(isinstance(label, str | tuple) for label in where):
+            where = dict.fromkeys(where, 1.0)
+        elif isinstance(where, str):
+            where = {where: 1.0}
+        else:
+            where = where * 1.0 if hasattr(where, "to_numpy") else np.asarray(where) * 1.0
+        return self._array(f"the `where` of {name}", where, axes, 0.0) != 0
+
+    def _unknown(
+        self, kind: str, name: str, axes: Names, benchmark: Any, where: Any, scale: float = 1.0, **bounds: Any
+    ) -> Term:
+        start = self._array(name, benchmark, axes, 0.0 if kind == "auxiliary" else 1.0)
+        mask = np.ones(start.shape, bool) if where is None else self._mask(name, where, axes)
+        start, term = np.where(mask, start, 0.0) if kind == "sector" else start, self._term(kind, name, axes)
         usual = np.where(start == 0, scale, np.abs(start)) if kind != "auxiliary" else np.maximum(np.abs(start), scale)
-        self._declared.append(Declared(term, jnp.asarray(start), jnp.asarray(usual), **bounds))
+        self._declared[name] = Declared(term, jnp.asarray(start), jnp.asarray(usual), **bounds).only_where(mask)
         self._results.append((name, _KINDS[kind], axes))
         return term
 
-    def commodity(self, name: str, *axes: str, price: Any = 1.0, scale: float = 1.0) -> Term:
-        """A market, whose term is its price. Where the benchmark `price` is 0, `scale` is a usual one."""
-        return self._unknown("commodity", name, axes, price, scale)
+    def _within(self, owner: Term, tree: Any) -> Any:
+        """Without the flows of entries that the owner's `where` leaves out."""
+        item = self._declared[owner.name]
+        return with_quantities(tree, lambda q: q.only_where(item.exists, owner.axes)) if item.absent else tree
 
-    def consumer(self, name: str, *axes: str, welfare: bool = True) -> Term:
+    def commodity(self, name: str, *axes: str, price: Any = 1.0, scale: float = 1.0, where: Any = None) -> Term:
+        """A market, whose term is its price. Where the benchmark `price` is 0, `scale` is a usual one."""
+        return self._unknown("commodity", name, axes, price, where, scale)
+
+    def consumer(self, name: str, *axes: str, welfare: bool = True, where: Any = None) -> Term:
         """An agent, whose term is its income. With `welfare=False`, as for a government, EV leaves it out."""
-        term = self._unknown("consumer", name, axes, 1.0, lower=None)
+        term = self._unknown("consumer", name, axes, 1.0, where, lower=None)
         self._valued += [name] * welfare
         self._results += [(f"real_{name}", "quantity", axes)] * (not welfare)
         if not welfare:
@@ -120,11 +149,14 @@ class Economy:
         lower: float | None = 0.0,
         upper: float | None = None,
         scale: float = 1.0,
+        where: Any = None,
     ) -> Term:
         """An unknown with a constraint of its own. With `lower=None` it takes either sign."""
         if lower is None and upper is not None:
             raise InputError(f"{name} has an upper bound, so it needs a lower one too.")
-        return self._unknown("auxiliary", name, axes, benchmark, scale, lower=lower, upper=upper)
+        if isinstance(lower, Term) or isinstance(upper, Term):
+            raise InputError(f"The bounds of {name} are plain numbers here. For one that moves, use economy.bound.")
+        return self._unknown("auxiliary", name, axes, benchmark, where, scale, lower=lower, upper=upper)
 
     def _adopt(self, owner: str, trees: Sequence[Any], axes: Names) -> None:
         for tree in trees:
@@ -150,11 +182,11 @@ class Economy:
                     f'{owner} uses the result "{name}". Make an auxiliary variable equal to it, and use that.'
                 )
 
-    def sector(self, name: str, *axes: str, inputs: Any, outputs: Any, level: Any = 1.0) -> Term:
+    def sector(self, name: str, *axes: str, inputs: Any, outputs: Any, level: Any = 1.0, where: Any = None) -> Term:
         """An activity, whose term is its level. Each side is a nest, a flow, or a list of them in fixed proportions."""
-        trees, term = [as_tree(inputs), as_tree(outputs)], self._unknown("sector", name, axes, level)
+        trees, term = [as_tree(inputs), as_tree(outputs)], self._unknown("sector", name, axes, level, where)
         self._adopt(f"Sector {name}", trees, axes)
-        self._sectors.append(Sector(term, *trees))
+        self._sectors.append(Sector(term, *(self._within(term, tree) for tree in trees)))
         return term
 
     def demand(self, consumer: Term, preferences: Any, endowments: Flow | Sequence[Flow] = ()) -> None:
@@ -165,7 +197,9 @@ class Economy:
         if not all(isinstance(flow, Flow) and not flow.taxes for flow in owned):
             raise InputError(f"The endowments of {consumer.name} must be flows with no tax. Tax their use in a sector.")
         self._adopt(f"Consumer {consumer.name}", [tree := as_tree(preferences), *owned], consumer.axes)
-        self._consumers[consumer.name] = Household(consumer, tree, owned)
+        self._require_own("demand", [consumer])
+        tree, *kept = (self._within(consumer, part) for part in (tree, *owned))
+        self._consumers[consumer.name] = Household(consumer, tree, tuple(kept))
 
     def constraint(self, auxiliary: Term, formula: Term) -> None:
         """`formula` is 0, or is positive with the auxiliary variable on its lower bound (negative on its upper)."""
@@ -186,68 +220,78 @@ class Economy:
         self._results.append((name, kind, formula.axes))
         return self._terms[name]
 
+    def bound(
+        self, term: Term, lower: Any = None, upper: Any = None, *, to: Term | None = None, share: Any = 1
+    ) -> None:
+        """Keep a price, a level or an auxiliary variable, or the entries picked of it, within bounds.
+
+        On a bound its equation gives way. The consumer `to` then gets the sector's rent or bears its loss, or pays
+        for the market's unsold supply. A `share` over that consumer's axis divides it.
+        """
+        limit = limits.declare(term, lower, upper, to, share, self._limits)
+        parts = [part for part in (limit.term, limit.lower, limit.upper, limit.to, limit.share) if part is not None]
+        self._require_own(f"The bound on {term.name}", parts, results=False)
+        if term.root.operation != "auxiliary" and all(other.term.name != term.name for other in self._limits):
+            self._term("result", gap_name(term), term.root.axes)
+            kind = "quantity" if term.root.operation == "commodity" else "value"
+            self._results.append((gap_name(term), kind, term.root.axes))
+        self._limits.append(limit)
+
+    def fix(self, term: Term, value: Any, *, to: Term | None = None, share: Any = 1) -> None:
+        """A `bound` with `value` on both sides."""
+        self.bound(term, value, value, to=to, share=share)
+
     def compile(
-        self, numeraire: Term, *, calibrated: bool = True, start: Mapping[str, Any] | None = None, unit: str = ""
+        self,
+        numeraire: Term,
+        *,
+        calibrated: bool = True,
+        start: Mapping[str, Any] | None = None,
+        unit: str = "",
+        tolerance: float = 0.0,
     ) -> BlockModel:
         """`numeraire` is one price or income, or a formula in them. The parameter `price_level` is its value.
 
         With `calibrated=False` the benchmark need not balance: it is solved for, from the guesses in `start`.
+        Rounded data may miss by `tolerance`, as a share of each flow; the benchmark is the equilibrium beside them.
         """
         self._require_complete(numeraire)
+        if not isinstance(tolerance, Real) or not 0 <= float(tolerance) < 1:
+            raise InputError(f"tolerance is a share of each flow, from 0 to below 1, as in 1e-6; got {tolerance!r}.")
+        people = [consumer.income for consumer in self._consumers.values()]
         blocks = Blocks(
             tuple(t for t in self._terms.values() if t.operation == "commodity"),
             tuple(self._sectors),
             tuple(self._consumers.values()),
+            tuple(limits.completed(limit, people, numeraire) for limit in self._limits),
         )
         households = [
             "/".join(filter(None, [name * (len(self._valued) > 1 or not label), label]))
             for name in self._valued
             for label in joined(tuple(self._labels[axis] for axis in self._terms[name].axes))
         ]
-        labels = (*self._labels.items(), (_HOUSEHOLDS, tuple(households)))
-        numbers: dict[str, Any] = {name: value for name, (_, value) in self._parameters.items()}
-        now = numbers | {item.term.name: np.asarray(item.benchmark) for item in self._declared}
-        totals = totals_at(blocks, now, now, labels, gross=True)
-        for name, bundle in totals.bundle.items():
-            spent, earned = bundle * totals.price_index[name], totals.endowed[name] + totals.taxes[name]
-            now[name] = spent if calibrated else np.where(earned > 0, earned, spent)
-        declared = [
-            dataclasses.replace(
-                item,
-                benchmark=jnp.asarray(now[name]),
-                scale=jnp.asarray(np.where(now[name] == 0, 1.0, np.abs(now[name]))),
-            )
-            if (name := item.term.name) in totals.bundle
-            else item
-            for item in self._declared
-        ]
-        declared, level = sized(declared, blocks, now, tuple(numbers), labels), float(numeraire.value(now, now))
-        if not level > 0:
-            raise InputError(f"The numeraire, {numeraire.name}, is {level:g} at the benchmark. Choose a positive one.")
-        declared, gaps = self._with_constraints(declared, blocks, now, labels)
-        numbers["price_level"] = np.asarray(level)
+        numbers = {name: value for name, (_, value) in self._parameters.items()} | {"price_level": np.asarray(1.0)}
         specifications = {name: spec for name, (spec, _) in self._parameters.items()}
+        for name, admits in soundness.output_tax_ranges(blocks, self._usual_taxes).items():
+            specifications[name] = dataclasses.replace(specifications[name], range=admits)
         specifications["price_level"] = Parameter((), "The value of the numeraire", POSITIVE, "other")
         common = [("utility", "quantity", (_HOUSEHOLDS,)), ("utility_price", "price", (_HOUSEHOLDS,))]
-        model = BlockModel(
-            labels=labels,
+        draft = BlockModel(
+            labels=(*self._labels.items(), (_HOUSEHOLDS, tuple(households))),
             specifications=tuple(specifications.items()),
             results=(*self._results, *common, ("tax_revenue", "value", ()), ("real_tax_revenue", "quantity", ())),
             valued=tuple(self._valued),
             numeraire=numeraire.name.replace("this", "a"),
             numbers=dict(numbers),
             reference={name: jnp.asarray(value) for name, value in numbers.items()},
-            declared=tuple(declared),
+            declared=tuple(self._declared.values()),
             blocks=blocks,
             unit=numeraire,
             constraints=dict(self._constraints),
             reports=tuple(self._reports),
             about=About(unit=unit),
         )
-        if not calibrated:
-            return rebase(model, start=start)
-        require_balance(model, now, gaps)
-        return model
+        return with_benchmark(draft, calibrated, start, tolerance)
 
     def _require_complete(self, numeraire: Term) -> None:
         if (
@@ -265,22 +309,3 @@ class Economy:
                 raise InputError(f"{listing(missing)} has no {call}. Give it one with economy.{call}.")
         if not self._valued:
             raise InputError("An economy needs a consumer whose welfare counts. Add one with economy.consumer.")
-
-    def _with_constraints(
-        self, declared: list[Declared], blocks: Blocks, now: dict[str, Any], labels: Any
-    ) -> tuple[list[Declared], dict[str, np.ndarray]]:
-        """Each constraint's size, and its value at the benchmark."""
-        totals, gaps = totals_at(blocks, now, now, labels), {}
-        known = now | totals.named | {f"real_{name}": now[name] / index for name, index in totals.price_index.items()}
-        scope = Scope(known, now, dict(labels))
-        for name, formula in self._reports if self._constraints else ():
-            known[name.name] = scope.full(formula, name.axes)
-        for k, item in enumerate(declared):
-            if (condition := self._constraints.get(item.term.name)) is not None:
-                size = jnp.broadcast_to(
-                    aligned(jnp.abs(condition.value(known, now, as_size=True)), condition.axes, item.term.axes),
-                    scope.shape(item.term.axes),
-                )
-                declared[k] = dataclasses.replace(item, size=jnp.where((size > 0) & jnp.isfinite(size), size, 1.0))
-                gaps[item.term.name] = np.asarray(scope.full(condition, item.term.axes))
-        return declared, gaps

@@ -1,8 +1,9 @@
 """Arithmetic on named things, with arrays that line up by the names of their axes."""
 
+import math
 import operator
 from collections.abc import Mapping, Sequence
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import equinox as eqx
@@ -10,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcge.errors import InputError, listing, suggestion
+from jaxcge.errors import InputError, listing, require_known, suggestion
 
 Names = tuple[str, ...]
 _OPERATIONS: dict[str, Any] = {
@@ -21,7 +22,12 @@ _OPERATIONS: dict[str, Any] = {
     "**": operator.pow,
     "log": jnp.log,
     "exp": jnp.exp,
+    "only where": lambda value, mask: jnp.where(mask != 0, value, 0.0),
+    "or else": lambda value, other: jnp.where(value == 0, other, value),
 }
+_VIEWS = ("pick", "map")
+#: The position of a label that a lead, a lag or a mapping does not reach.
+NOWHERE = -1
 
 
 def union(*groups: Sequence[str]) -> Names:
@@ -125,9 +131,56 @@ class Term(eqx.Module):
 
     __iter__ = None
 
+    def lead(self, axis: str | None = None, by: int = 1, *, cyclic: bool = False) -> "Term":
+        """The entry `by` labels later. Past the end it is 0 and a flow of it is left out, unless `cyclic`."""
+        axis = self._own_axis(axis)
+        if isinstance(by, bool) or not isinstance(by, Integral):
+            raise InputError(f"A lead or lag is a whole number of labels; got {by!r}.")
+        count = len(dict(self.labels)[axis])
+        later = [(k + by) % count if cyclic else k + by for k in range(count)]
+        return self._rearranged(axis, axis, [int(k) if 0 <= k < count else NOWHERE for k in later])
+
+    def lag(self, axis: str | None = None, by: int = 1, *, cyclic: bool = False) -> "Term":
+        """The entry `by` labels earlier, with the same rule at the start as `lead` has at the end."""
+        return self.lead(axis, -by if isinstance(by, Integral) and not isinstance(by, bool) else by, cyclic=cyclic)
+
+    def mapped(self, axis: str, labels: Mapping[str, str], *, over: str | None = None) -> "Term":
+        """For each label of `over` (by default `axis`), the entry of `axis` that `labels` gives it, and else 0."""
+        axis, known = self._own_axis(axis), dict(self.labels)
+        require_known(over := over or axis, known, "axis")
+        if over != axis and over in self.axes:
+            raise InputError(f"{self.name} cannot run over one axis twice. Declare a second axis with the same labels.")
+        pairs = {str(key): str(label) for key, label in labels.items()}
+        for key, label in pairs.items():
+            require_known(key, known[over], f"label of {over}:")
+            require_known(label, known[axis], f"label of {axis}:")
+        places = [known[axis].index(pairs[key]) if key in pairs else NOWHERE for key in known[over]]
+        return self._rearranged(axis, over, places)
+
+    def _own_axis(self, axis: str | None) -> str:
+        if axis is None and len(self.axes) == 1:
+            return self.axes[0]
+        if axis is None or axis not in self.axes:
+            raise InputError(f"Name one of the axes of {self.name}, which runs over {listing(self.axes) or 'nothing'}.")
+        return axis
+
+    def _rearranged(self, axis: str, over: str, places: Sequence[int]) -> "Term":
+        axes = tuple(over if name == axis else name for name in self.axes)
+        return Term("map", (self.axes.index(axis), tuple(places)), axes, self.labels, (self,))
+
+    def _table(self, values: Any, axes: Names) -> "Term":
+        return Term("data", None, axes, self.labels, (jnp.asarray(np.asarray(values, float)),))
+
+    def only_where(self, mask: np.ndarray, axes: Names) -> "Term":
+        return self._combined("only where", self._table(mask, axes))
+
+    def or_else(self, values: np.ndarray, axes: Names) -> "Term":
+        """With `values` in place of its zeros."""
+        return self._combined("or else", self._table(values, axes))
+
     @property
     def root(self) -> "Term":
-        return self.parts[0].root if self.operation == "pick" else self
+        return self.parts[0].root if self.operation in _VIEWS else self
 
     @property
     def name(self) -> str:
@@ -138,11 +191,29 @@ class Term(eqx.Module):
         own = {(self.operation, self.detail)} if isinstance(self.detail, str) else set()
         return own.union(*(part.names_used() for part in self.parts if isinstance(part, Term)))
 
-    def picked(self, array: Any) -> Any:
+    def moves_with(self) -> set[tuple[str, str]]:
+        """The names used, but for those that are read at the benchmark."""
+        if self.operation == "benchmark":
+            return set()
+        own = {(self.operation, self.detail)} if isinstance(self.detail, str) else set()
+        return own.union(*(part.moves_with() for part in self.parts if isinstance(part, Term)))
+
+    @property
+    def places(self) -> np.ndarray:
+        """For each entry, its flat position in the root, or NOWHERE."""
+        shape = [len(dict(self.labels)[name]) for name in self.root.axes]
+        return np.asarray(self.picked(np.arange(math.prod(shape)).reshape(shape), NOWHERE))
+
+    def picked(self, array: Any, missing: Any = 0.0) -> Any:
         """What this term takes of an array over its root's axes."""
-        if self.operation != "pick":
+        if self.operation not in _VIEWS:
             return array
-        array = self.parts[0].picked(array)
+        array = self.parts[0].picked(array, missing)
+        if self.operation == "map":
+            axis, places = self.detail[0], np.array(self.detail[1], int)
+            reached = (places != NOWHERE).reshape(-1, *[1] * (array.ndim - axis - 1))
+            xp: Any = np if isinstance(array, np.ndarray) else jnp
+            return xp.where(reached, array[(slice(None),) * axis + (np.maximum(places, 0),)], missing)
         for axis, pick in reversed(list(enumerate(self.detail))):
             if pick != tuple(range(array.shape[axis])):
                 array = array[(slice(None),) * axis + (pick if isinstance(pick, int) else np.array(pick, int),)]
@@ -155,7 +226,7 @@ class Term(eqx.Module):
             return jnp.abs(jnp.asarray(found, float)) if as_size else jnp.asarray(found, float)
         if self.operation == "benchmark":
             return self.parts[0].value(benchmark, benchmark, as_size)
-        if self.operation == "pick":
+        if self.operation in _VIEWS:
             return self.picked(self.root.value(now, benchmark, as_size))
         if self.operation == "sum":
             return summed(self.parts[0].value(now, benchmark, as_size), self.parts[0].axes, self.axes)

@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcge.core.ces import CES
+from jaxcge.core.labels import joined
 from jaxcge.errors import InputError
-from jaxcge.models.blocks.terms import Names, Term, aligned, as_term, summed, union
+from jaxcge.models.blocks.terms import NOWHERE, Names, Term, aligned, as_term, summed, union
 from jaxcge.models.common import divide
 
 
@@ -46,6 +48,12 @@ class Flow(eqx.Module):
         for tax in self.taxes:
             if not isinstance(tax, Tax) or not isinstance(tax.to, Term) or tax.to.root.operation != "consumer":
                 raise InputError(f"A tax on {commodity.name} has no recipient. Write Tax(rate, to=a consumer).")
+            if (tax.to.places == NOWHERE).any():
+                raise InputError(
+                    f"A tax on {commodity.name} goes to a label that {tax.to.name} lacks. Map every label."
+                )
+        if not (reached := commodity.places != NOWHERE).all():
+            self.quantity = self.quantity.only_where(reached, commodity.axes)
 
     def axes_within(self, context: Names) -> Names:
         rates = [[name for name in tax.rate.axes if name not in tax.to.axes] for tax in self.taxes]  # type: ignore[union-attr]
@@ -100,6 +108,16 @@ def walk(tree: Tree, context: Names, parent: Nest | None = None) -> Iterator[tup
             yield from walk(member, axes, tree)
 
 
+def flows_of(tree: Tree, context: Names) -> list[tuple[Flow, Names]]:
+    return [(member, axes) for member, axes, _ in walk(tree, context) if isinstance(member, Flow)]
+
+
+def with_quantities(tree: Any, change: Callable[[Term], Term]) -> Any:
+    if isinstance(tree, Flow):
+        return Flow(tree.commodity, change(tree.quantity), tree.price, tree.taxes, tree.name)
+    return Nest(tree.elasticity, *(with_quantities(member, change) for member in tree.members), over=tree.over)
+
+
 class Scope(NamedTuple):
     now: Mapping[str, Any]
     benchmark: Mapping[str, Any]
@@ -113,6 +131,16 @@ class Scope(NamedTuple):
 
     def full(self, term: Term, axes: Names) -> Array:
         return jnp.broadcast_to(self.along(term, axes), self.shape(axes))
+
+    def entries(self, axes: Names, chosen: Any) -> list[str]:
+        """The labels of the entries that a mask over `axes` chooses."""
+        names = joined(tuple(self.labels[axis] for axis in axes)) if np.any(chosen) else []
+        return [names[k] for k in np.flatnonzero(chosen)]
+
+
+def tax_factor(flow: Flow, axes: Names, sign: int, scope: Scope) -> Any:
+    """What the buyer pays (`sign` 1) or the seller keeps (-1), over the market price."""
+    return 1 + sign * sum(summed(scope.along(tax.rate, tax.rate.axes), tax.rate.axes, axes) for tax in flow.taxes)
 
 
 class Priced(NamedTuple):
@@ -129,8 +157,7 @@ def price_tree(tree: Tree, context: Names, sign: int, scope: Scope) -> Priced:
     axes = tree.axes_within(context)
     if isinstance(tree, Flow):
         flow, quantity = tree, scope.full(tree.quantity, axes)
-        rates = sum(summed(scope.along(tax.rate, tax.rate.axes), tax.rate.axes, axes) for tax in flow.taxes)
-        paid = scope.along(flow.commodity, axes) * (1 + sign * rates)
+        paid = scope.along(flow.commodity, axes) * tax_factor(flow, axes, sign, scope)
         return Priced(
             axes,
             quantity * scope.along(flow.price, axes),
