@@ -22,10 +22,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def shared_compilation(tmp_path_factory):
-    """One cache for all workers and child processes, and never the user's own."""
+    """One cache for all workers and child processes, and never the user's own. JAXCGE_TEST_CACHE keeps it."""
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
-    os.environ["JAXCGE_CACHE"] = str(folder)
+    os.environ["JAXCGE_CACHE"] = os.environ.get("JAXCGE_TEST_CACHE", str(folder))
     assert not cache.enable()
 
 

@@ -1,17 +1,20 @@
 """Solve many draws: by shared Jacobians first, then by batched Newton, then one by one with continuation."""
 
-from typing import NamedTuple
+from collections import Counter
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxcge.analysis.centres import Atlas, fit_starts
-from jaxcge.analysis.chain import attempt_chain
 from jaxcge.analysis.designs import Design
-from jaxcge.analysis.passes import Centre, Lanes, Task, centre_at, first_pass, second_pass
+from jaxcge.analysis.passes import Centre, Lanes, Task, centre_at, first_pass, second_pass, solve_alone
+from jaxcge.core.compiling import on_cpu
 
 # Draws times the numbers in the model, from which faster code repays its longer compilation.
 _WORTH_TUNING = 3 * 10**7
+# Draws left over in a whole sweep, from which batched Newton repays its compilation.
+_WORTH_BATCHING = 256
 _PILOT_DRAWS = 256
 _MOST_CENTRES = 32
 _CENTRES_TRIED = 4
@@ -24,13 +27,16 @@ class Batch(NamedTuple):
     moved: np.ndarray
     evaluations: int
     second_pass: int
+    #: The number of draws that each doubt concerns.
+    doubts: Counter[str]
 
 
 class BatchSolver:
     def __init__(self, task: Task, design: Design) -> None:
         self.task, draws = task, design.count
         pilot = design.pilot(_PILOT_DRAWS) if draws >= 4 * _PILOT_DRAWS else None
-        self.centres = [centre_at(task, design.centre() if pilot is None else pilot.mean(0))]
+        centre, doubts = centre_at(task, design.centre() if pilot is None else pilot.mean(0))
+        self.draws, self.centres, self.doubts = draws, [centre], [doubts]
         self.atlas: Atlas | None = None
         self.sizes = [len(point) for point in self.centres[0].points]
         unknowns, numbers = max(self.sizes), sum(np.size(leaf) for leaf in jax.tree.leaves(task.chain))
@@ -38,7 +44,7 @@ class BatchSolver:
         self.newton_block = int(np.clip(2**14 // unknowns**2, 1, 16))
         row = len(design.inputs) + task.width + unknowns
         self.chunk = int(self.block * np.clip(2**21 // (self.block * row), 1, 64))
-        if jax.default_backend() != "cpu":
+        if not on_cpu():
             # An accelerator has no cache to fit, and wants every lane at once.
             self.block = self.chunk = min(16 * self.chunk, self.block * -(-draws // self.block))
         if pilot is not None:
@@ -76,30 +82,46 @@ class BatchSolver:
             groups = atlas.split(pilot, on_bound, count)
             means = np.array([pilot[rows].mean(0) for rows in groups])
             starts = [np.split(solutions[rows].mean(0), np.cumsum(self.sizes)[:-1]) for rows in groups]
-            self.centres = [centre_at(self.task, x, start) for x, start in zip(means, starts, strict=True)]
+            found = [centre_at(self.task, x, start) for x, start in zip(means, starts, strict=True)]
+            self.centres, self.doubts = [centre for centre, _ in found], [doubts for _, doubts in found]
             self.atlas = atlas._replace(places=atlas.locate(means))
             if self._shared(pilot).converged.mean() >= 0.99:
                 return
 
     def solve(self, x: np.ndarray) -> Batch:
-        lanes = self._shared(x)
+        doubts: Counter[str] = Counter()
+        lanes = self._shared(x, self.task.probes_root, doubts)
         missed, evaluations = np.flatnonzero(~lanes.converged), int(lanes.evaluations.sum())
-        nearest = self._ranking(x[missed])[:, 0]
-        self._newton(lanes, x, missed, np.array([np.concatenate(self.centres[k].points) for k in nearest]))
-        hard, starts = [], []
+        if len(missed) * self.draws > _WORTH_BATCHING * len(x):
+            nearest = self._ranking(x[missed])[:, 0]
+            self._newton(lanes, x, missed, np.array([np.concatenate(self.centres[k].points) for k in nearest]))
+        if self.task.probes_root and not +doubts and not self._agrees_with_solve(x, lanes):
+            lanes.converged[:], missed = False, np.arange(len(x))
         for index in np.flatnonzero(~lanes.converged):
-            attempts = attempt_chain(self.task.placement.apply(self.task.chain, x[index]))
-            if all(attempt.outcome["converged"] for attempt in attempts):
-                hard.append(index)
-                starts.append(np.concatenate([attempt.search.z for attempt in attempts]))
-        self._newton(lanes, x, np.array(hard, int), np.array(starts))
+            if alone := solve_alone(self.task, x[index]):
+                _store(lanes, index, alone[0])
+                doubts.update(alone[1])
         lanes.values[~lanes.converged] = np.nan
-        return Batch(lanes.values, lanes.converged, lanes.moved[lanes.converged].any(0), evaluations, len(missed))
+        moved = lanes.moved[lanes.converged].any(0)
+        return Batch(lanes.values, lanes.converged, moved, evaluations, len(missed), +doubts)
+
+    def _agrees_with_solve(self, x: np.ndarray, lanes: Lanes) -> bool:
+        """Two roots can be on one side, with a third between them. That would show first in the outermost draws."""
+        rows = np.flatnonzero(lanes.converged)
+        if not rows.size:
+            return True
+        points = lanes.points[rows]
+        widest = points[:, points.std(0).argmax()]
+        for k in {widest.argmin(), widest.argmax(), lanes.evaluations[rows].argmax()}:
+            alone = solve_alone(self.task, x[rows[k]])
+            if alone and not np.allclose(alone[0].points, points[k], rtol=1e-6, atol=1e-6):
+                return False
+        return True
 
     def _ranking(self, x: np.ndarray) -> np.ndarray:
         return np.zeros((len(x), 1), int) if self.atlas is None else self.atlas.ranking(x)[:, :_CENTRES_TRIED]
 
-    def _shared(self, x: np.ndarray, with_points: bool = False) -> Lanes:
+    def _shared(self, x: np.ndarray, with_points: bool = False, doubts: Counter[str] | None = None) -> Lanes:
         shapes = [(self.task.width,), (), (len(self.task.chain[-1].unvalued),), (), (sum(self.sizes) * with_points,)]
         lanes = Lanes(
             *(
@@ -114,6 +136,8 @@ class BatchSolver:
                     rows = waiting[start : start + self.chunk]
                     found = self._first(centre, x[rows])
                     _store(lanes, rows, found._replace(evaluations=found.evaluations + lanes.evaluations[rows]))
+                    if doubts is not None:
+                        doubts.update(dict.fromkeys(self.doubts[k], int(found.converged.sum())))
         return lanes
 
     def _first(self, centre: Centre, x: np.ndarray) -> Lanes:
@@ -128,7 +152,7 @@ class BatchSolver:
             _store(lanes, indices[rows], second_pass(self.task, x[indices[rows]], points, tuned=self.tuned))
 
 
-def _store(lanes: Lanes, rows: np.ndarray, found: Lanes) -> None:
+def _store(lanes: Lanes, rows: Any, found: Lanes) -> None:
     for whole, part in zip(lanes, found, strict=True):
         if whole.size:
             whole[rows] = part

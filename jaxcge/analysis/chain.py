@@ -10,6 +10,8 @@ import numpy as np
 from jax import Array
 
 from jaxcge.analysis.outputs import take
+from jaxcge.core.bases import benchmark_moves, implied_base
+from jaxcge.core.branch import is_on_branch
 from jaxcge.core.implicit import differentiable_root
 from jaxcge.core.model import Model, Values
 from jaxcge.core.newton import newton
@@ -41,7 +43,8 @@ def chain_of(model: Model, base: Base) -> Chain:
         if not isinstance(member, Model):
             raise InputError(f"Expected a model, which can be solved again; got {type(member).__name__}.")
         require_comparable(model, member)
-    return chain
+    implied = implied_base(chain[0]) if len(chain) == 1 or chain[0].swaps else None
+    return chain if implied is None else (implied, *chain)
 
 
 def without_benchmark(chain: Chain, moved_in_base: Sequence[str] = ()) -> Chain:
@@ -49,11 +52,11 @@ def without_benchmark(chain: Chain, moved_in_base: Sequence[str] = ()) -> Chain:
     first = chain[0]
     if len(chain) == 1 or first.swaps or first.calibration is not chain[1].calibration:
         return chain
-    matter = [name for name, spec in first.parameters.items() if spec.kind != "elasticity" or first.origin is not None]
+    matter = [name for name, spec in first.parameters.items() if spec.kind != "elasticity"]
     same = all(
         name not in moved_in_base and np.array_equal(first.value_of(name), first.calibration[name]) for name in matter
     )
-    return chain[1:] if same else chain
+    return chain[1:] if same and not benchmark_moves(first) else chain
 
 
 def bare(chain: Chain) -> Chain:
@@ -78,9 +81,22 @@ def attempt_chain(chain: Chain, starts: Sequence[Any] | None = None) -> list[Att
     attempts: list[Attempt] = []
     for stage, model in enumerate(chain):
         base = with_freed(model, chain[stage - 1], attempts[-1].outcome["values"]) if stage else benchmark_values(model)
-        start = starting_point(model, None) if starts is None else np.asarray(starts[stage])
-        attempts.append(Attempt(base, *search_equilibrium(model, base, start)))
+        attempts.append(attempt(model, base, None if starts is None else starts[stage]))
     return attempts
+
+
+def attempt(model: Model, base: Values, start: Any = None) -> Attempt:
+    """`start` only saves steps: if it leads to another branch than the benchmark's, it is dropped."""
+    if start is not None:
+        outcome, search = search_equilibrium(model, base, np.asarray(start))
+        if outcome["on_branch"]:
+            return Attempt(base, outcome, search)
+    return Attempt(base, *search_equilibrium(model, base, starting_point(model, None)))
+
+
+def doubts_of(chain: Chain, attempts: Sequence[Attempt]) -> list[str]:
+    found = (Result(model, **tried.outcome).root_doubts for model, tried in zip(chain, attempts, strict=True))
+    return list(dict.fromkeys(text for texts in found for text in texts))
 
 
 class Link(NamedTuple):
@@ -165,8 +181,11 @@ def at_points(points: Sequence[Array]) -> Finder:
 
 
 def by_newton(starts: Sequence[Array]) -> Finder:
+    """A root that `solve` might not take is NaN."""
+
     def find(stage: int, system: System) -> tuple[Array, Array]:
         end = newton(system.residual, starts[stage], system.in_logs(), _NEWTON_STEPS, damp=False)
-        return system.snap(end.z), end.steps
+        z = system.snap(end.z)
+        return jnp.where(is_on_branch(system, z), z, jnp.nan), end.steps
 
     return find

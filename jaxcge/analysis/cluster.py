@@ -1,17 +1,20 @@
 """Share the parts of a job among the workers of a Dask cluster."""
 
 import contextlib
+import functools
 import itertools
 import pickle
+import threading
 import uuid
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from jaxcge import __version__
 from jaxcge.errors import InputError
 
 _SECONDS_FOR_A_WORKER = 120
+_OPENING = threading.Lock()
 
 
 @contextlib.contextmanager
@@ -34,17 +37,36 @@ def connected(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-def _load(version: str, job: bytes) -> Any:
+def _load(version: str, job: bytes) -> bytes:
     if version != __version__:
         raise InputError(f"A worker has jaxcge {__version__}, and this machine has {version}. Install the same on all.")
-    return pickle.loads(job)
+    return job
 
 
-def _run(job: Callable[[int], Any], index: int) -> Any:
+@functools.lru_cache(maxsize=1)
+def _opened(version: str, pickled: bytes) -> Any:
+    """Once in each worker's process: an own model travels by name, and the worker's copy of it may be another."""
+    try:
+        job, witness = pickle.loads(_load(version, pickled))
+    except (ImportError, AttributeError) as error:
+        raise InputError(
+            f"A worker cannot load this model ({error}). Put its class in a module that every worker can import."
+        ) from None
+    if not witness.agrees_with(job.witness()):
+        raise InputError(
+            "A worker has other equations or data for this model than this machine has. Give every worker the same "
+            "copy of the model's module and of the files that it reads, and restart the workers."
+        )
+    return job
+
+
+def _run(version: str, pickled: bytes, index: int) -> Any:
+    with _OPENING:
+        job = _opened(version, pickled)
     return job(index)
 
 
-def on_cluster(client: Any, job: Callable[[int], Any], indices: Iterable[int]) -> Iterator[Any]:
+def on_cluster(client: Any, job: Any, indices: Iterable[int]) -> Iterator[Any]:
     """Results as they finish. A worker makes its own draws, so only an index goes out for each part."""
     from distributed import KilledWorker, as_completed
 
@@ -55,12 +77,14 @@ def on_cluster(client: Any, job: Callable[[int], Any], indices: Iterable[int]) -
     # A task and not scattered data, so that the scheduler can make it again when its worker dies.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        shared = client.submit(_load, __version__, pickle.dumps(job), key=f"jaxcge-job-{uuid.uuid4().hex}")
+        shared = client.submit(
+            _load, __version__, pickle.dumps((job, job.witness())), key=f"jaxcge-job-{uuid.uuid4().hex}"
+        )
     waiting, running = iter(indices), as_completed(loop=client.loop)
 
     def fill() -> None:
         for index in itertools.islice(waiting, max(0, 2 * sum(client.nthreads().values()) + 2 - running.count())):
-            running.add(client.submit(_run, shared, index, pure=False))
+            running.add(client.submit(_run, __version__, shared, index, pure=False))
 
     try:
         fill()

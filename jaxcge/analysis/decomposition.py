@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxcge.analysis.chain import Base, Link, Placement, chain_of, solve_chain, without_benchmark
+from jaxcge.analysis.chain import Base, Link, Placement, attempt, chain_of, solve_chain, without_benchmark
 from jaxcge.analysis.outputs import Names, Outputs
 from jaxcge.core.compiling import compiled
 from jaxcge.core.implicit import differentiable_root
 from jaxcge.core.labels import entry_name, joined
 from jaxcge.core.model import Model, Values
 from jaxcge.core.result import Result
-from jaxcge.core.solve import search_equilibrium, starting_point
 from jaxcge.core.system import System
 from jaxcge.errors import InputError, SolveError, require_known
 
@@ -60,11 +59,11 @@ def decompose(model: Model, of: Names = "ev", *, base: Base = None, by: str = "p
     chain, outputs = without_benchmark(chain_of(model, base)), Outputs.of(model, of)
     end = solve_chain(chain)[-1]
     path, names = _path(chain, end, by)
-    point = starting_point(model, None)
+    point = None
 
     def solved(share: float) -> dict[str, Any]:
         nonlocal point
-        outcome = search_equilibrium(path.at(np.full(len(names), share)), path.base, point)[0]
+        outcome = attempt(path.at(np.full(len(names), share)), path.base, point).outcome
         if not outcome["converged"]:
             raise SolveError(f"There is no equilibrium {share:.1%} of the way along the shock, so it cannot be split.")
         point = np.asarray(outcome["point"])
@@ -93,7 +92,7 @@ def decompose(model: Model, of: Names = "ev", *, base: Base = None, by: str = "p
     table = table.drop(unmoved)
     if (np.abs(opening - before) > _ADDS_UP_WITHIN * size).any():
         table.loc["change of closure"] = opening - before
-    table.attrs["warnings"] = end.warnings if outputs.reports_welfare else []
+    table.attrs["warnings"] = end.warnings if outputs.reports_welfare else end.doubts
     return table
 
 
@@ -105,9 +104,7 @@ def _level(result: Result, name: str) -> float:
 
 def _path(chain: Sequence[Model], end: Result, by: str) -> tuple[_Path, list[str]]:
     model = chain[-1].bare()
-    unshocked = [
-        name for name, spec in model.parameters.items() if spec.kind != "elasticity" or model.origin is not None
-    ]
+    unshocked = [name for name, spec in model.parameters.items() if spec.kind != "elasticity"]
     start = model.with_values({name: model.calibration[name] for name in unshocked})
     if len(chain) > 1:
         start = model.with_values({name: chain[-2].value_of(name) for name in model.parameters})
@@ -139,7 +136,7 @@ def _finite(model: Model, other: Model, name: str, moved: np.ndarray, base: Valu
 
     def point(value: np.ndarray) -> np.ndarray:
         trial = model.with_values({name: value.reshape(model.value_of(name).shape)})
-        return np.asarray(search_equilibrium(trial, base, starting_point(model, None))[0]["point"])
+        return np.asarray(attempt(trial, base).search.z)
 
     value = np.array(model.value_of(name)).ravel()
     for k in moved[np.isinf(value[moved])]:

@@ -1,7 +1,7 @@
 """The draws of a finished sweep, and what they say."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -132,8 +132,14 @@ class Sweep:
                 *found,
                 f"{undefined:,} solved draws have an output that is undefined (NaN), which its summary leaves out.",
             ]
+        return [*self.alarms, *found, *self._manifest.get("warnings", ())]
+
+    @functools.cached_property
+    def alarms(self) -> list[str]:
+        """Those of the warnings that say which draws failed, or may not be at the equilibrium that was meant."""
+        doubts = count_doubts([tally.get("doubts", {}) for _, tally in sorted(self._store.tallies.items())], self.draws)
         if not self.failed:
-            return found
+            return doubts
         where = "; ".join(
             f"{name} from {row.failed_min:.4g} to {row.failed_max:.4g}"
             + (f" (solved: {row.solved_min:.4g} to {row.solved_max:.4g})" if self.failed < self.draws else "")
@@ -142,7 +148,7 @@ class Sweep:
         return [
             f"{self.failed:,} of {self.draws:,} draws ({100 * self.failed / self.draws:.3g}%) have no equilibrium that "
             f"could be found. The summary is conditional on the others. Failed draws have {where}.",
-            *found,
+            *doubts,
         ]
 
     def _headline(self) -> str:
@@ -158,6 +164,15 @@ class Sweep:
 
     def _repr_html_(self) -> str:
         return as_html([self._headline()], self.brief(), [*self.notes, *self.warnings])
+
+
+def count_doubts(parts: Sequence[Mapping[str, int]], draws: int) -> list[str]:
+    """One warning for each kind of doubt, which its words up to the colon name."""
+    kinds: dict[str, tuple[str, int]] = {}
+    for text, count in (item for part in parts for item in part.items()):
+        first, total = kinds.get(kind := text.partition(":")[0], (text, 0))
+        kinds[kind] = first, total + count
+    return [f"In {min(count, draws):,} of {draws:,} draws: {text}" for text, count in kinds.values()]
 
 
 def load_sweep(folder: str | Path) -> Sweep:

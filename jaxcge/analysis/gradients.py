@@ -117,7 +117,7 @@ def jacobian(model: Model, of: Names, wrt: Names, *, base: Base = None, elastici
     found = _derivatives(model, of, wrt, base, 1)
     table = found.elasticities() if elasticities else found.table
     frame = pd.DataFrame(table, index=pd.Index(found.outputs.names, name="of"), columns=found.directions.names)
-    frame.attrs["warnings"] = found.result.warnings if found.outputs.reports_welfare else []
+    frame.attrs["warnings"] = found.result.warnings if found.outputs.reports_welfare else found.result.doubts
     return frame
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxcge.analysis.chain import Chain, Link, Placement, without_benchmark
 from jaxcge.analysis.distributions import Discrete, Distribution
+from jaxcge.core.bases import NO_CHANGE, is_empty_shock
 from jaxcge.core.labels import entry_name, joined, select, split_entry
 from jaxcge.core.model import Model
 from jaxcge.errors import InputError, listing
@@ -100,31 +101,76 @@ def _require_admissible(model: Model, column: Input) -> None:
         )
 
 
-def links(chain: Chain, inputs: Sequence[Input]) -> tuple[list[Link], list[str]]:
+def links(chain: Chain, inputs: Sequence[Input]) -> list[Link]:
     """A base takes the same draw, unless that would erase the very shock which sets the scenario apart from it."""
-    found, shocks = [], []
+    found = []
     values = {name: [np.ravel(model.value_of(name)) for model in chain] for name in {c.parameter for c in inputs}}
     for index, column in enumerate(inputs):
         name, positions = column.parameter, np.array(column.positions)
-        final = values[name][-1][positions]
+        final, is_elasticity = values[name][-1][positions], chain[-1].parameters[name].kind == "elasticity"
         for stage, model in enumerate(chain):
             own = values[name][stage][positions]
+            if model.about.is_implied_base and not is_elasticity:
+                continue
             if column.distribution.relative:
                 takes = np.isfinite(own)
                 found.append(Link(stage, name, positions[takes], index, own[takes] / column.scale))
             else:
-                takes = (own == final) | (model.parameters[name].kind == "elasticity")
-                found.append(Link(stage, name, positions[takes], index))
-                shocks += [] if takes.all() else [column.name]
-    notes = [
-        f"The scenario itself changes {listing(dict.fromkeys(shocks), 3)}, so the draw replaces the scenario's value "
-        "there and the base keeps its own."
-    ]
-    return [link for link in found if len(link.positions)], notes if shocks else []
+                found.append(Link(stage, name, positions[(own == final) | is_elasticity], index))
+    return [link for link in found if len(link.positions)]
 
 
-def place(chain: Chain, inputs: Sequence[Input]) -> tuple[Chain, Placement, list[str]]:
-    """The members of the chain that must be solved at each draw, where the draw goes in them, and notes."""
-    every, notes = links(chain, inputs)
+class Placed(NamedTuple):
+    """The members of a chain that must be solved at each draw, and where the draw goes in them."""
+
+    chain: Chain
+    links: list[Link]
+    #: Which inputs move the base too, and what a reader must know of that.
+    notes: list[str]
+    warnings: list[str]
+
+    @property
+    def placement(self) -> Placement:
+        return Placement.of(self.chain, self.links)
+
+
+def place(chain: Chain, inputs: Sequence[Input]) -> Placed:
+    every = links(chain, inputs)
     needed = without_benchmark(chain, [link.parameter for link in every if link.stage == 0])
-    return needed, Placement.of(needed, links(needed, inputs)[0]), notes
+    return Placed(needed, links(needed, inputs), *_remarks(chain, inputs, every))
+
+
+def _remarks(chain: Chain, inputs: Sequence[Input], every: Sequence[Link]) -> tuple[list[str], list[str]]:
+    model, has_base = chain[-1], len(chain) > 1 and not chain[-2].about.is_implied_base
+    kinds = {column.parameter: model.parameters[column.parameter].kind for column in inputs}
+    in_base = {link.column: len(link.positions) for link in every if link.stage == len(chain) - 2}
+    alone = [
+        column
+        for index, column in enumerate(inputs)
+        if kinds[column.parameter] != "elasticity" and in_base.get(index, 0) < len(column.positions)
+    ]
+    apart = {column.name for column in alone}
+    both = [column for column in inputs if column.name not in apart]
+    mixed = {column.parameter for column in alone} & {column.parameter for column in both}
+
+    def named(columns: Sequence[Input]) -> str:
+        return listing(dict.fromkeys(c.name if c.parameter in mixed else c.parameter for c in columns))
+
+    notes, warnings = [], list(model.about.warnings)
+    if alone and has_base:
+        notes.append(
+            f"The scenario itself changes {named(alone)}, so the draw replaces the value in the scenario alone, and "
+            "the base keeps its own."
+        )
+    elif alone:
+        notes.append(f"Draws of {named(alone)} move the scenario alone, and not its base.")
+    if both:
+        notes.append(f"Draws of {named(both)} move the scenario and its base alike.")
+    if not has_base and (data := [column for column in alone if kinds[column.parameter] != "tax"]):
+        warnings.append(
+            f"Draws of {named(data)} move the scenario and not its base, so EV and changes count them as part of the "
+            "policy. If they are doubts about the economy itself, give base=model, the model without the policy."
+        )
+    if not alone and is_empty_shock(model, chain[-2] if has_base else None):
+        warnings.append(NO_CHANGE)
+    return notes, warnings

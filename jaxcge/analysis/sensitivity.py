@@ -1,5 +1,7 @@
 """Which uncertain parameters matter: Sobol' indices, and cheaper estimates from derivatives."""
 
+import dataclasses
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,18 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcge.analysis.batch import BatchSolver
+from jaxcge.analysis.batch import Batch, BatchSolver
 from jaxcge.analysis.chain import Base, Placement, chain_of, solve_chain
 from jaxcge.analysis.designs import REPLICATES, Design, Sobol, whole_number
 from jaxcge.analysis.distributions import Discrete, Distribution, LogNormal, LogUniform, TruncatedNormal
+from jaxcge.analysis.draws import count_doubts
 from jaxcge.analysis.gradients import differentiate, require_derivative
-from jaxcge.analysis.inputs import Beliefs, Input, links, resolve
+from jaxcge.analysis.inputs import Beliefs, Input, resolve
 from jaxcge.analysis.outputs import Names
-from jaxcge.analysis.passes import Task
 from jaxcge.analysis.sweep import Plan, Progress, plan_design
 from jaxcge.analysis.workers import in_threads
+from jaxcge.core.bases import NO_CHANGE
 from jaxcge.core.labels import select, split_entry
 from jaxcge.core.model import Model
+from jaxcge.core.result import welfare_warnings
 from jaxcge.errors import InputError, SolveError, require_known
 
 _MOST_VALUES = 2 * 10**8
@@ -40,18 +44,29 @@ class _Crossed(Design):
         return np.where(self.masks[kind], second, first)
 
 
-def solve_all(solver: BatchSolver, design: Design, progress: Progress | None = None) -> np.ndarray:
-    """The values at every point of a design, whose inputs are not kept."""
+def solve_all(solver: BatchSolver, design: Design, progress: Progress | None = None) -> tuple[np.ndarray, list[str]]:
+    """The values at every point of a design, whose inputs are not kept, and warnings about their equilibria."""
     size, parts = solver.part_size, []
 
-    def part(start: int) -> np.ndarray:
-        return solver.solve(design.points(start, min(start + size, design.count))).values
+    def part(start: int) -> Batch:
+        return solver.solve(design.points(start, min(start + size, design.count)))
 
-    for values in in_threads(part, range(0, design.count, size)):
-        parts.append(values)
+    for batch in in_threads(part, range(0, design.count, size)):
+        parts.append(batch)
         if progress:
             progress(min(len(parts) * size, design.count), design.count)
-    return np.concatenate(parts)
+    task, moved = solver.task, np.any([batch.moved for batch in parts], axis=0)
+    floating = list(itertools.compress(task.chain[-1].unvalued, moved)) * task.outputs.reports_welfare
+    doubts = count_doubts([batch.doubts for batch in parts], design.count)
+    return np.concatenate([batch.values for batch in parts]), doubts + welfare_warnings(task.chain[-1], floating)
+
+
+def _remarked(table: pd.DataFrame, planned: Plan, warnings: Sequence[str]) -> pd.DataFrame:
+    table.attrs |= {
+        "notes": planned.placed.notes,
+        "warnings": list(dict.fromkeys([*warnings, *planned.placed.warnings])),
+    }
+    return table
 
 
 def _groups(
@@ -95,7 +110,8 @@ def sobol_indices(
     planned = plan_design(chain_of(model, base), design, outputs)
     if design.count * planned.task.width > _MOST_VALUES:
         raise InputError(f"These indices need over {_MOST_VALUES:.0e} values. Ask for fewer draws, outputs or inputs.")
-    values = solve_all(planned.solver, design, progress).reshape(draws, len(design.masks), -1)
+    values, doubts = solve_all(planned.solver, design, progress)
+    values = values.reshape(draws, len(design.masks), -1)
     whole = np.isfinite(values).all((1, 2))
     if whole.sum() < draws / 2:
         raise SolveError(
@@ -105,9 +121,11 @@ def sobol_indices(
     tables = [_indices(values[whole, :, k], np.flatnonzero(whole) % REPLICATES) for k in range(len(names))]
     table = _stacked(tables, names, list(masks))
     table["is_group"] = np.tile(np.arange(len(masks)) >= len(inputs) * each, len(names))
-    lost = f"{int((~whole).sum()):,} of {draws:,} draws met a failed solve. The indices are conditional on the rest."
-    table.attrs["warnings"] = [] if whole.all() else [lost]
-    return table
+    lost = (
+        f"{int((~whole).sum()):,} of {draws:,} draws met a failed solve and are left out. The inputs of the rest are "
+        "not independent, so the indices are biased, by more than their intervals show. Narrow the distributions."
+    )
+    return _remarked(table, planned, [lost] * (not whole.all()) + doubts)
 
 
 def _indices(values: np.ndarray, replicate: np.ndarray) -> pd.DataFrame:
@@ -136,8 +154,7 @@ def _stacked(tables: Sequence[pd.DataFrame], outputs: Sequence[str], inputs: Seq
 
 
 def _along_inputs(planned: Plan) -> Placement:
-    chain = planned.task.chain
-    return Placement.of(chain, [link._replace(adds=True) for link in links(chain, planned.design.inputs)[0]])
+    return Placement.of(planned.task.chain, [link._replace(adds=True) for link in planned.placed.links])
 
 
 def delta_method(model: Model, parameters: Beliefs, *, outputs: Names = "ev", base: Base = None) -> pd.DataFrame:
@@ -148,7 +165,8 @@ def delta_method(model: Model, parameters: Beliefs, *, outputs: Names = "ev", ba
     means, stds = np.array([np.multiply(moments[column.distribution], column.scale) for column in inputs]).T
     task, names = planned.task, planned.task.outputs.names
     chain = task.placement.apply(task.chain, means)
-    points = [result.point for result in solve_chain(chain)]
+    results = solve_chain(chain)
+    points = [result.point for result in results]
     slopes, values = map(np.asarray, differentiate(chain, _along_inputs(planned), 0 * means, points, task.outputs))
     require_derivative(slopes, names, values)
     tables = [
@@ -157,7 +175,9 @@ def delta_method(model: Model, parameters: Beliefs, *, outputs: Names = "ev", ba
         )
         for slope, value, parts in zip(slopes, values, (slopes * stds) ** 2, strict=True)
     ]
-    return _stacked(tables, names, [column.name for column in inputs])
+    doubts = results[-1].warnings if task.outputs.reports_welfare else results[-1].doubts
+    table = _stacked(tables, names, [column.name for column in inputs])
+    return _remarked(table, planned, [text for text in doubts if text != NO_CHANGE])
 
 
 def _poincare_constant(belief: Distribution) -> float:
@@ -181,8 +201,10 @@ def screen(
     task, names = planned.task, planned.task.outputs.names
     if design.count * len(names) * len(inputs) > _MOST_VALUES:
         raise InputError(f"This screening needs over {_MOST_VALUES:.0e} values. Ask for fewer draws or outputs.")
-    solver = BatchSolver(Task(task.chain, task.placement, _along_inputs(planned), task.outputs, len(inputs)), design)
-    found, x = solve_all(solver, design), design.points(0, design.count)
+    solver = BatchSolver(
+        dataclasses.replace(task, directions=_along_inputs(planned), direction_count=len(inputs)), design
+    )
+    (found, doubts), x = solve_all(solver, design), design.points(0, design.count)
     if (whole := np.isfinite(found).all(1)).sum() < max(2, design.count / 2):
         raise SolveError("Most draws have no equilibrium or no derivative. Narrow the distributions.")
     values, slopes = found[whole, : len(names)], found[whole, len(names) :].reshape(-1, len(names), len(inputs))
@@ -193,10 +215,8 @@ def screen(
         for slope, bound, variance in zip(slopes.mean(0), bounds, values.var(0, ddof=1), strict=True)
     ]
     table = _stacked(tables, names, [column.name for column in inputs])
-    table.attrs["warnings"] = [f"{int((~whole).sum()):,} draws failed, and screening leaves them out."] * (
-        not whole.all()
-    )
-    return table
+    lost = f"{int((~whole).sum()):,} draws failed, and screening leaves them out, so its bounds may be too low."
+    return _remarked(table, planned, [lost] * (not whole.all()) + doubts)
 
 
 def tornado(model: Model, parameters: Beliefs, *, outputs: Names = "ev", base: Base = None) -> pd.DataFrame:
@@ -221,10 +241,13 @@ class _Ends(Design):
 
 def swings(planned: Plan) -> pd.DataFrame:
     design, names = _Ends(planned.design), planned.task.outputs.names
-    values: Any = solve_all(planned.solver, design).T
+    found, doubts = solve_all(planned.solver, design)
+    values: Any = found.T
     low, high = design.ends.T
     tables = [
         pd.DataFrame({"low": low, "high": high, "at_low": v[1::2], "at_centre": v[0], "at_high": v[2::2]})
         for v in values[: len(names)]
     ]
-    return _stacked(tables, names, [column.name for column in design.inputs])
+    lost = f"{int(np.isnan(found[:, 0]).sum()):,} of these points have no equilibrium or an undefined output."
+    table = _stacked(tables, names, [column.name for column in design.inputs])
+    return _remarked(table, planned, [lost] * bool(np.isnan(found[:, 0]).any()) + doubts)

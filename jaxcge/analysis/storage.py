@@ -3,7 +3,7 @@
 import contextlib
 import json
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 from jaxcge.errors import InputError, listing
 from jaxcge.files import exclusive, writing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Parquet readers pass over names that start with an underscore.
 MANIFEST = "_sweep.json"
 _TALLY_KEY = b"jaxcge"
@@ -84,29 +84,29 @@ class Folder:
         for file in [*self._files(), *self.path.glob(".*.partial.*"), self.path / MANIFEST]:
             file.unlink(missing_ok=True)
 
-    def differs_from(self, manifest: dict[str, Any]) -> bool:
-        return (self.manifest() or manifest)["fingerprint"] != manifest["fingerprint"]
-
     def is_finished(self) -> bool:
         stored = self.manifest()
         return stored is not None and len(self._files()) * stored["part_size"] >= stored["draws"]
 
-    def require_resumable(self, manifest: dict[str, Any]) -> None:
-        if self.differs_from(manifest):
+    def require_resumable(self, differs: bool) -> None:
+        if differs:
             raise InputError(
-                f"{self.path} holds draws from another study, other data or another version of jaxcge, so this "
-                "sweep cannot resume there. Choose another folder, or discard them with --restart (restart=True)."
+                f"{self.path} holds draws from another study, other data, other equations or another version of "
+                "jaxcge, so this sweep cannot resume there. Choose another folder, or discard them with --restart "
+                "(restart=True)."
             )
         if self.manifest() is None and (others := [file.name for file in self.path.glob("[!.]*")]):
             raise InputError(f"{self.path} holds other files ({listing(others, 3)}). Choose an empty folder.")
 
     @contextlib.contextmanager
-    def opened(self, manifest: dict[str, Any], restart: bool) -> Iterator[dict[str, Any]]:
+    def opened(
+        self, manifest: dict[str, Any], restart: bool, differs: Callable[["Folder"], bool]
+    ) -> Iterator[dict[str, Any]]:
         """Hold the folder for one sweep, and give the manifest that its parts follow."""
         with exclusive(self.path):
             if restart:
                 self.clear()
-            self.require_resumable(manifest)
+            self.require_resumable(differs(self))
             if (stored := self.manifest()) is None:
                 self.write_manifest(manifest)
             for leftover in self.path.glob(".*.partial.*"):
@@ -137,18 +137,26 @@ class Folder:
         self.tallies[part.index] = part.tally
 
     def batches(self, names: Sequence[str]) -> Iterator[Columns]:
-        import pyarrow as pa
-        import pyarrow.parquet as pq
-
         for index in sorted(self.tallies):
-            try:
-                with pq.ParquetFile(os.fspath(self._file(index)), page_checksum_verification=True) as part:
-                    table = part.read(list(dict.fromkeys(names)), use_threads=False)
-            except (pa.ArrowException, OSError):
-                raise InputError(
-                    f"{self._file(index)} is missing or damaged. Run the sweep again to redo that part."
-                ) from None
-            yield {name: table.column(name).to_numpy() for name in names}
+            if (columns := _read(self._file(index), names)) is None:
+                raise InputError(f"{self._file(index)} is missing or damaged. Run the sweep again to redo that part.")
+            yield columns
+
+    def first_part(self, names: Sequence[str]) -> Columns | None:
+        """The first that is whole."""
+        return next(filter(None, (_read(file, names) for file in self._files())), None)
+
+
+def _read(file: Path, names: Sequence[str]) -> Columns | None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        with pq.ParquetFile(os.fspath(file), page_checksum_verification=True) as part:
+            table = part.read(list(dict.fromkeys(names)), use_threads=False)
+    except (pa.ArrowException, OSError):
+        return None
+    return {name: table.column(name).to_numpy() for name in names}
 
 
 Store = Memory | Folder

@@ -2,25 +2,24 @@
 
 import contextlib
 import functools
-import hashlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
-from jaxcge import __version__
 from jaxcge.analysis.batch import BatchSolver
 from jaxcge.analysis.chain import Base, Chain, bare, chain_of
 from jaxcge.analysis.cluster import connected, on_cluster
 from jaxcge.analysis.designs import Design, make_design
+from jaxcge.analysis.distributions import Discrete
 from jaxcge.analysis.draws import Sweep
 from jaxcge.analysis.gradients import directions
-from jaxcge.analysis.inputs import Beliefs, place, resolve
+from jaxcge.analysis.identity import Witness, describes_same, equations_record, fingerprint, reproduces
+from jaxcge.analysis.inputs import Beliefs, Input, Placed, place, resolve
 from jaxcge.analysis.outputs import Names, Outputs
 from jaxcge.analysis.passes import Task
 from jaxcge.analysis.points import own_points
@@ -42,11 +41,25 @@ class Plan:
 
     task: Task
     design: Design
-    manifest: dict[str, Any]
+    placed: Placed
+    #: The manifest, but for what identifies the numbers, which only a stored sweep needs.
+    description: dict[str, Any]
 
     @functools.cached_property
     def solver(self) -> BatchSolver:
         return BatchSolver(self.task, self.design)
+
+    @functools.cached_property
+    def manifest(self) -> dict[str, Any]:
+        identity = fingerprint(self.task, self.design, self.description)
+        return self.description | {"fingerprint": identity, "equations": equations_record(self.task.chain)}
+
+    def differs_from(self, folder: Folder) -> bool:
+        """Whether the folder holds draws that this sweep would not give."""
+        stored = folder.manifest()
+        if stored is None:
+            return False
+        return not describes_same(stored, self.manifest) or not reproduces(folder, self.solver, self.design)
 
 
 @dataclass(frozen=True)
@@ -57,6 +70,9 @@ class Job:
     design: Design
     manifest: dict[str, Any]
     as_parquet: bool
+
+    def witness(self) -> Witness:
+        return Witness.of(self.solver, self.design)
 
     def __call__(self, index: int) -> Part:
         start = index * self.manifest["part_size"]
@@ -72,6 +88,7 @@ class Job:
             "undefined": int((batch.converged & np.isnan(batch.values).any(1)).sum()),
             "second_pass": batch.second_pass,
             "evaluations": batch.evaluations,
+            "doubts": dict(batch.doubts),
             "warnings": welfare_warnings(task.chain[-1], moved) if task.outputs.reports_welfare else [],
         }
         return Part(index, encode(columns, tally) if self.as_parquet else columns, tally)
@@ -114,8 +131,8 @@ def sweep(
     )
     with connected(scheduler) as client:
         found = execute(planned, out, restart, progress, client)
-    if found.failed:
-        warnings.warn(found.warnings[0], stacklevel=2)
+    for text in found.alarms:
+        warnings.warn(text, stacklevel=2)
     return found
 
 
@@ -139,14 +156,16 @@ def plan(
         design: Design = own_points(model, parameters)
     else:
         design = make_design(resolve(model, parameters), method or "sobol", draws, seed, levels, correlations)
-    return plan_design(chain, design, outputs, gradient, seed)
+    planned = plan_design(chain, design, outputs, gradient, seed)
+    planned.description["correlations"] = [[*pair, float(rank)] for pair, rank in (correlations or {}).items()]
+    return planned
 
 
 def plan_design(chain: Chain, design: Design, outputs: Names, gradient: Names = (), seed: int = 0) -> Plan:
     model = chain[-1]
     chosen = Outputs.of(model, outputs)
-    chain, placement, notes = place(chain, design.inputs)
-    moved = directions(chain, gradient) if gradient else None
+    placed = place(chain, design.inputs)
+    moved = directions(placed.chain, gradient) if gradient else None
     by = moved.entries if moved else []
     if (columns := len(chosen.entries) * (1 + len(by)) + len(design.inputs)) > _MOST_COLUMNS:
         raise InputError(f"This sweep has {columns:,} columns, and the limit is {_MOST_COLUMNS:,}. Name fewer outputs.")
@@ -155,7 +174,8 @@ def plan_design(chain: Chain, design: Design, outputs: Names, gradient: Names = 
         for of, of_label in chosen.entries
         for name, label in by
     ]
-    task = Task(bare(chain), placement, moved.placement if moved else None, chosen, len(by))
+    probes = _probes(placed.chain, design.inputs)
+    task = Task(bare(placed.chain), placed.placement, moved.placement if moved else None, chosen, len(by), *probes)
     inputs = {
         column.name: "from the table" if design.method == "table" else str(column.distribution)
         for column in design.inputs
@@ -173,19 +193,19 @@ def plan_design(chain: Chain, design: Design, outputs: Names, gradient: Names = 
         "outputs": [*map(list, chosen.entries), *map(list, slopes)],
         "groups": design.groups,
         "is_sample": design.is_sample,
-        "notes": notes + [design.caveat] * bool(design.caveat),
+        "notes": placed.notes + [design.caveat] * bool(design.caveat),
+        "warnings": placed.warnings,
     }
-    return Plan(task, design, manifest | {"fingerprint": _fingerprint(task, design, manifest)})
+    return Plan(task, design, placed, manifest)
 
 
-def _fingerprint(task: Task, design: Design, manifest: dict[str, Any]) -> str:
-    """Of everything that decides the numbers: the calibrated models, the shocks, the design, the outputs."""
-    leaves, structure = jax.tree.flatten(task)
-    sample = getattr(design, "table", design.points(0, min(design.count, 4)))
-    digest = hashlib.sha256(repr((__version__, str(structure), manifest)).encode())
-    for array in (*leaves, sample):
-        digest.update(np.asarray(array).tobytes())
-    return digest.hexdigest()
+def _probes(chain: Chain, inputs: Sequence[Input]) -> tuple[bool, bool]:
+    """Whether to probe each draw's root, and its benchmark. That takes about as long again as solving it."""
+    drawn = [column for column in inputs if chain[-1].parameters[column.parameter].kind == "elasticity"]
+    # With an elasticity of exactly 0, even a bundled model may leave a price open.
+    rigid = any(isinstance(c.distribution, Discrete) and c.distribution.support()[0] == 0 for c in drawn)
+    unusual = any(model.swaps or not model.is_vetted for model in chain)
+    return unusual or rigid, unusual and bool(drawn) and chain[-1].origin is None
 
 
 def execute(
@@ -201,9 +221,11 @@ def execute(
             f'These draws take {size / 2**30:,.1f} GB, above the 4 GB kept in memory. Give out="a folder".'
         )
     solver = planned.solver
-    manifest = planned.manifest | {"part_size": solver.part_size}
+    manifest = (planned.description if out is None else planned.manifest) | {"part_size": solver.part_size}
     store: Store = Memory() if out is None else Folder(Path(out))
-    with store.opened(manifest, restart) if isinstance(store, Folder) else contextlib.nullcontext(manifest) as manifest:
+    with contextlib.ExitStack() as stack:
+        if isinstance(store, Folder):
+            manifest = stack.enter_context(store.opened(manifest, restart, planned.differs_from))
         size, job = manifest["part_size"], Job(solver, design, manifest, out is not None)
         missing = [index for index in range(-(-design.count // size)) if index not in store.tallies]
         parts: Any = in_threads(job, missing) if client is None else on_cluster(client, job, missing)

@@ -15,6 +15,9 @@ class Accelerated(NamedTuple):
     z: Array
     #: Whether a residual within the tolerance was seen. `z` is one step past that point.
     met: Array
+    #: Whether every step gave its newest point a positive weight. To reach a root whose Jacobian has a determinant
+    #: of the other sign than `inverse` takes a step that does not.
+    forwards: Array
     going: Array
     evaluations: Array
     step: Array
@@ -35,20 +38,24 @@ def anderson(function: Callable[[Array], Array], z: Array, inverse: Array, toler
         step = inverse @ residual.astype(jnp.float32)
         change = step - state.step
         move = -state.correction - change
+        whole = jnp.sum(change * change)
         overlaps = [jnp.sum(direction * change) for direction, _ in state.history]
         for overlap, (direction, partner) in zip(overlaps, state.history, strict=True):
             change, move = change - overlap * direction, move - overlap * partner
         square = jnp.sum(change * change)
         weight = jnp.where((state.evaluations > 0) & (square > 0), jax.lax.rsqrt(square), 0.0)
         history = (*state.history, (weight * change, weight * move))
-        correction = step + sum(jnp.sum(direction * step) * partner for direction, partner in history)
+        amounts = [jnp.sum(direction * step) for direction, _ in history]
+        correction = step + sum(amount * partner for amount, (_, partner) in zip(amounts, history, strict=True))
         evaluations, usable = state.evaluations + 1, jnp.isfinite(square)
         met = usable & jnp.all(jnp.abs(residual) <= tolerance)
         going = usable & ~met & (evaluations < _MOST_STEPS)
-        return Accelerated(state.z - correction.astype(float), met, going, evaluations, step, correction, history[1:])
+        # A change that the earlier ones already span is rounding, and says nothing.
+        forwards = state.forwards & (met | (amounts[-1] * weight < 1) | (square < 1e-9 * whole))
+        z = state.z - correction.astype(float)
+        return Accelerated(z, met, forwards, going, evaluations, step, correction, history[1:])
 
     zero = jnp.zeros(z.shape, jnp.float32)
-    start = Accelerated(
-        z, jnp.asarray(False), jnp.asarray(True), jnp.asarray(0), zero, zero, ((zero, zero),) * (_DEPTH - 1)
-    )
+    no, yes = jnp.asarray(False), jnp.asarray(True)
+    start = Accelerated(z, no, yes, yes, jnp.asarray(0), zero, zero, ((zero, zero),) * (_DEPTH - 1))
     return jax.lax.while_loop(lambda state: state.going, advance, start)

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 from jax import Array
 
+from jaxcge.core.branch import kinks
 from jaxcge.core.compiling import compiled
 from jaxcge.core.continuation import Search
+from jaxcge.core.layout import entry_values
 from jaxcge.core.model import Model, Values
 from jaxcge.core.system import TOLERANCE, WALRAS_TOLERANCE, System, entry_names, jacobian
 from jaxcge.errors import InputError, JaxcgeError, SolveError, listing
@@ -20,10 +22,11 @@ def inspect(model: Model, base: Values | None, z: Array, progress: Array) -> dic
 
 
 @compiled()
-def regime_jacobian(model: Model, base: Values | None, z: Array, progress: Array) -> tuple[Array, Array]:
-    """The Jacobian of the regime that `z` is in, and that regime."""
+def regime_jacobian(model: Model, base: Values | None, z: Array, progress: Array) -> tuple[Array, Array, Array]:
+    """The Jacobian of the regime that `z` is in, that regime, and the unknowns at a kink."""
     system = System.build(model, base).along(progress)
-    return jacobian(system.regime_residual, z), system.regime(z, system.evaluate(z).excess)
+    excess = system.evaluate(z).excess
+    return jacobian(system.regime_residual, z), system.regime(z, excess), kinks(system, z, excess)
 
 
 def worst_equations(model: Model, residual: Any, above: float = TOLERANCE, most: int = 3) -> str:
@@ -83,7 +86,7 @@ def failure(model: Model, base: Values | None, search: Search) -> JaxcgeError:
 
 def _vanishing(model: Model, unknowns: Values) -> list[str]:
     start = vars(model.at_benchmark()[1])
-    now, then = (np.concatenate([np.ravel(side[name]) for name in model.unknowns()]) for side in (unknowns, start))
+    now, then = entry_values(model, unknowns), entry_values(model, start)
     falling = np.flatnonzero((then > 0) & (now > 0) & (now < 0.01 * then))
     names = entry_names(model)[0]
     return [f"Close to zero there: {listing((names[i] for i in falling), 4)}."] if falling.size else []

@@ -5,14 +5,13 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxcge.core.anderson import anderson
+from jaxcge.core.branch import is_regular
 from jaxcge.core.linear import back_solve, factorise
 from jaxcge.core.system import System, jacobian
 
-_SINGULAR_ABOVE = 1e11
 _DERIVATIVE_TOLERANCE = 1e-9
 
 
@@ -39,7 +38,7 @@ def _tangent(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array
     matrix, (_, product) = jacobian(fixed.regime_residual, at), jax.linearize(system.regime_residual, z)
     # Where the equilibrium is not locally unique there is no derivative, and NaN says so.
     factors = factorise(matrix)
-    flag = jnp.where(_is_regular(matrix, factors), -1.0, jnp.nan)
+    flag = jnp.where(is_regular(matrix, factors), -1.0, jnp.nan)
     change = jax.lax.custom_linear_solve(
         product,
         push,
@@ -62,14 +61,3 @@ def _solve_by_iteration(system: System, z: Array, inverse: Array, push: Array) -
 
     _, product = jax.linearize(system.regime_residual, z)
     return jax.lax.custom_linear_solve(product, push, solve=solver(inverse), transpose_solve=solver(inverse.T))
-
-
-def is_locally_unique(system: System, z: Array) -> Array:
-    matrix = jacobian(system.regime_residual, z)
-    return _is_regular(matrix, factorise(matrix))
-
-
-def _is_regular(matrix: Array, factors: Any) -> Array:
-    """A singular matrix blows up a generic right-hand side. A column of mere rounding errors counts as zero."""
-    probe = jnp.asarray(np.random.default_rng(0).uniform(0.5, 1.5, len(matrix)))
-    return jnp.all(jnp.abs(back_solve(factors, probe)) * jnp.maximum(jnp.abs(matrix).max(0), 0.01) < _SINGULAR_ABOVE)

@@ -17,6 +17,7 @@ from jax import Array
 from jaxcge.core import labels as labelling
 from jaxcge.core.declarations import About, Conditions, Parameter, Unknown, Variable
 from jaxcge.core.labels import Axes, entry_name, is_traced, joined, select, split_entry, spread
+from jaxcge.core.outside import run_equations, stamp_of
 from jaxcge.core.swaps import WAYS, Swap
 from jaxcge.errors import InputError, listing, require_known
 
@@ -37,6 +38,9 @@ class Model(eqx.Module):
     headline: ClassVar[tuple[str, ...]] = ()
     #: The results whose changes a report draws as bars.
     charted: ClassVar[tuple[str, ...]] = ("output",)
+
+    #: See `is_vetted`. A subclass does not inherit this.
+    vetted: ClassVar[bool] = False
 
     about: About = eqx.field(static=True, default=About(), kw_only=True)
     swaps: tuple[Swap, ...] = eqx.field(default=(), kw_only=True)
@@ -102,6 +106,14 @@ class Model(eqx.Module):
     def parameters(self) -> Mapping[str, Parameter]:
         return _declared_parameters(type(self))
 
+    @property
+    def is_vetted(self) -> bool:
+        """Whether these are a bundled model's own equations, in which prices alone clear markets.
+
+        Others may meet a target with a tax rate, and so get dearer tests of which equilibrium they are at.
+        """
+        return vars(type(self)).get("vetted", False)
+
     def axis_labels(self, name: str) -> tuple[str, ...]:
         return getattr(self, name)
 
@@ -118,6 +130,9 @@ class Model(eqx.Module):
     def value_of(self, name: str) -> Array:
         self._require_parameter(name)
         return self._read(name)
+
+    def parameter_values(self) -> Values:
+        return {name: self._read(name) for name in self.parameters}
 
     def labels_along(self, axes: tuple[str, ...]) -> Axes:
         return tuple(self.axis_labels(name) for name in axes)
@@ -189,7 +204,7 @@ class Model(eqx.Module):
 
     def bare(self) -> Self:
         """Without its description, so that data sets of one shape share compiled code."""
-        return self.with_fields(about=About())
+        return self.with_fields(about=About(stamp=stamp_of(type(self))))
 
     def variable(self, name: str) -> Variable:
         """The declaration of a result, or what can be inferred of it."""
@@ -313,5 +328,5 @@ def _declared_parameters(cls: Any) -> dict[str, Parameter]:
 @jax.jit
 def _benchmark_shapes(model: Model) -> Values:
     model, x = model.at_benchmark()
-    values = model.report(x, model.equations(x))
+    values = model.report(x, run_equations(model, x))
     return values | model.welfare(values, values)

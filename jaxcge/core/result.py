@@ -7,8 +7,15 @@ import numpy as np
 from jax import Array
 
 from jaxcge.core import labels
+from jaxcge.core.bases import NO_CHANGE
 from jaxcge.core.model import Model, Values
+from jaxcge.core.openness import open_warning
 from jaxcge.errors import InputError, require_known, suggestion
+
+OTHER_BRANCH = (
+    "This is not the equilibrium that the benchmark leads to as the shock grows: it lies past a turning point, "
+    "such as the peak of a Laffer curve. If a start was given, leave it out. If not, try a smaller shock."
+)
 
 
 class Result(eqx.Module):
@@ -26,6 +33,11 @@ class Result(eqx.Module):
     reached: Array
     #: The solver's own vector, from which another solve may start.
     point: Array
+    #: Whether this equilibrium and its base's are the ones that the benchmark leads to.
+    on_branch: Any = True
+    #: Whether the Jacobian shows that there is no other equilibrium close by.
+    isolated: Any = True
+    is_empty_shock: Any = False
 
     def __getattr__(self, name: str) -> Array:
         if name.startswith("_") or name == "values":
@@ -73,7 +85,22 @@ class Result(eqx.Module):
     def warnings(self) -> list[str]:
         """What a reader must know before quoting EV."""
         moved = [name for name in self.model.unvalued if self._moved(name)]
-        return [*welfare_warnings(self.model, moved), *self.model.about.warnings]
+        return [*welfare_warnings(self.model, moved), *self.doubts, *[NO_CHANGE] * bool(self.is_empty_shock)]
+
+    @property
+    def doubts(self) -> list[str]:
+        """Those of the warnings that concern every result, and not EV alone."""
+        return [*self.root_doubts, *self.model.about.warnings]
+
+    @property
+    def root_doubts(self) -> list[str]:
+        """Why this may not be the one equilibrium that was meant."""
+        if not np.all(self.converged):
+            return []
+        if np.ndim(self.converged):
+            return [OTHER_BRANCH] * (not np.all(self.on_branch))
+        left_open = "" if self.isolated else open_warning(self.model, self.base, self.point)
+        return [OTHER_BRANCH] * (not self.on_branch) + [left_open] * bool(left_open)
 
     def _moved(self, name: str) -> bool:
         return bool(np.any(has_moved(np.asarray(self.values[name]), np.asarray(self.base[name]))))

@@ -1,5 +1,6 @@
 """From a model to its equilibrium, as an ordinary JAX function."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
@@ -9,9 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxcge.core import diagnosis
+from jaxcge.core.bases import has_declared_elasticities, implied_base, is_empty_shock
 from jaxcge.core.compiling import compiled
 from jaxcge.core.continuation import Search, find_root
-from jaxcge.core.implicit import differentiable_root, is_locally_unique
+from jaxcge.core.implicit import differentiable_root
 from jaxcge.core.labels import is_traced, spread
 from jaxcge.core.model import Model, Values
 from jaxcge.core.result import Result
@@ -36,15 +38,38 @@ def solve(
     `start` is an earlier result, or guesses by the name of the unknown. Called plainly, a failure raises.
     Under a JAX transformation it gives `converged=False` and NaN, for that lane alone.
     """
+    result = solve_quietly(model, base=base, start=start)
+    for text in () if is_traced(result.converged) else result.root_doubts:
+        warnings.warn(text, stacklevel=2)
+    return result
+
+
+def solve_quietly(model: Model, *, base: Model | Result | None = None, start: Any = None) -> Result:
+    """`solve`, for callers that pass the result's warnings on themselves."""
     require_float64()
     if not isinstance(model, Model):
         raise InputError(f"solve needs a model, such as Standard.from_sam(sam); got {type(model).__name__}.")
-    if isinstance(base, Model):
-        base = solve(base)
+    if base is not None:
+        require_comparable(model, base.model if isinstance(base, Result) else base)
+    is_empty = not is_traced((model, base)) and is_empty_shock(model, base.model if isinstance(base, Result) else base)
+    if not isinstance(base, Result):
+        base = _default_base(model) if base is None else _solve(base, _default_base(base) if base.swaps else None)
+    return _solve(model, base, start, is_empty)
+
+
+def _default_base(model: Model) -> Result | None:
+    """None stands for the benchmark."""
+    implied = None if has_declared_elasticities(model) else implied_base(model)
+    return None if implied is None else _solve(implied, None)
+
+
+def _solve(model: Model, base: Result | None, start: Any = None, is_empty: bool = False) -> Result:
     first = starting_point(model, start)
     against = benchmark_values(model.bare()) if base is None else base_values(model, base)
     outcome, search = search_equilibrium(model.bare(), against, first)
-    result = Result(model, **outcome)
+    if base is not None:
+        outcome |= {"on_branch": outcome["on_branch"] & base.on_branch}
+    result = Result(model, **outcome, is_empty_shock=np.bool_(is_empty))
     if is_traced((model, against, result.converged)):
         return result
     if not result.converged:
@@ -66,12 +91,11 @@ def rebase(model: M, *, start: Mapping[str, Any] | None = None) -> M:
     if not outcome["converged"]:
         raise diagnosis.failure(model, against, search)
     origin = diagnosis.inspect(model.bare(), against, search.z, search.reached)["at"].unknowns
-    return model.with_fields(origin=origin, calibration={name: model.value_of(name) for name in model.parameters})
+    return model.with_fields(origin=origin, calibration=model.parameter_values())
 
 
 def base_values(model: Model, base: Result) -> Values:
     """What a solve of `model` needs of its base: the results, and the parameters that its swaps free."""
-    require_comparable(model, base.model)
     return with_freed(model, base.model, base.values)
 
 
@@ -127,7 +151,7 @@ def search_equilibrium(model: Model, base: Values, start: Array) -> tuple[dict[s
     search = find_root(fixed, start)
     converged = search.reached == 1
     if model.swaps:
-        converged &= is_locally_unique(fixed, search.z)
+        converged &= search.standing.side != 0
     z = differentiable_root(system, search.z)
     at = system.evaluate(z)
     # A product, so that the derivatives of a failed lane are NaN too and never a plausible zero.
@@ -146,5 +170,7 @@ def search_equilibrium(model: Model, base: Values, start: Array) -> tuple[dict[s
         "walras": jax.lax.stop_gradient(at.walras),
         "reached": search.reached,
         "point": search.z,
+        "on_branch": search.is_on_branch,
+        "isolated": search.standing.is_isolated,
     }
     return outcome, search

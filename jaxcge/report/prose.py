@@ -28,8 +28,10 @@ def outcome(result: Result, sweep: Sweep | None) -> Iterator[str]:
             yield "Households as a whole neither gain nor lose."
         else:
             yield f"Households {'gain' if ev > 0 else 'lose'} {_money(model, abs(ev))} (EV){share}."
-        if result.warnings:
+        if any("efficiency" in text for text in result.warnings):
             yield "That is no measure of efficiency: see the warning below."
+        elif result.warnings:
+            yield "Read the warning below before quoting that."
         if model.ev_by_agent in values:
             yield _winners(result, result[model.ev_by_agent], 1e-10 * abs(spending))
     if "real_gdp" in values and abs(change := 100 * float(values["real_gdp"] / base["real_gdp"] - 1)) > 1e-7:

@@ -1,10 +1,13 @@
 """Do all that a study asks."""
 
 import contextlib
+import dataclasses
 import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from jaxcge.analysis.chain import without_benchmark
 from jaxcge.analysis.cluster import connected
@@ -13,15 +16,16 @@ from jaxcge.analysis.outputs import Outputs
 from jaxcge.analysis.sensitivity import swings
 from jaxcge.analysis.storage import Folder
 from jaxcge.analysis.sweep import Plan, execute
+from jaxcge.core.bases import has_same_parameters
 from jaxcge.core.model import Model
 from jaxcge.core.result import Result
-from jaxcge.core.solve import solve
+from jaxcge.core.solve import solve_quietly
 from jaxcge.errors import SolveError
 from jaxcge.files import exclusive
 from jaxcge.report.findings import Comparison, Findings, compare
 from jaxcge.study.outputs import remove_earlier, write_outputs
 from jaxcge.study.policy import analyse_policy
-from jaxcge.study.study import Study
+from jaxcge.study.study import BASE, Study
 from jaxcge.study.uncertainty import analyse_sensitivity, plan_sweeps
 
 #: Called with what is being done, and how much of how much.
@@ -92,10 +96,11 @@ def _draws_to_replace(plans: dict[str, Plan], out: Path | None, restart: bool) -
     names = []
     for name, plan in plans.items() if out else ():
         folder = Folder(out / "draws" / name)  # type: ignore[operator]
-        if restart or (folder.differs_from(plan.manifest) and folder.is_finished()):
+        differs = not restart and plan.differs_from(folder)
+        if restart or (differs and folder.is_finished()):
             names.append(name)
         else:
-            folder.require_resumable(plan.manifest)
+            folder.require_resumable(differs)
     return names
 
 
@@ -109,9 +114,11 @@ def _solve_scenarios(study: Study, progress: Progress) -> Findings:
             base = results[lineages[name][-2]]
         elif len(chain) > 1:
             with study.at("parameters"):
-                base = solve(chain[0])
+                base = solve_quietly(chain[0])
         with study.at(f"scenarios.{name}"):
-            results[name] = solve(chain[-1], base=base)
+            results[name] = solve_quietly(chain[-1], base=base)
+        is_empty = name != BASE and _changes_nothing(*study.chains[name][-2:])
+        results[name] = dataclasses.replace(results[name], is_empty_shock=np.bool_(is_empty))
     return Findings(
         {name: results[name] for name in study.scenarios},
         title=study.file.title,
@@ -121,6 +128,11 @@ def _solve_scenarios(study: Study, progress: Progress) -> Findings:
         bases={name: chain[-2] for name, chain in study.chains.items()},
         notes=list(study.notes),
     )
+
+
+def _changes_nothing(base: Model, scenario: Model) -> bool:
+    same_closure = not base.swaps and base.settings == scenario.settings
+    return same_closure and has_same_parameters(scenario, base.parameter_values())
 
 
 def _differentiate(study: Study, findings: Findings, progress: Progress) -> None:
@@ -134,5 +146,5 @@ def _differentiate(study: Study, findings: Findings, progress: Progress) -> None
 def _compare(study: Study, findings: Findings) -> None:
     for table in study.file.tables:
         names = list(study.chosen(table.scenarios))
-        results = {name: findings.results.get(name) or solve(study.base, base=study.base) for name in names}
+        results = {name: findings.results.get(name) or solve_quietly(study.base, base=study.base) for name in names}
         findings.comparisons.append(Comparison(table.title, compare(results, table.results), table.decimals))

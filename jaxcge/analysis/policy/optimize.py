@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcge.analysis.chain import Base, Chain, Placement, bare, chain_of, solve_chain, without_benchmark
+from jaxcge.analysis.chain import Base, Chain, bare, chain_of, solve_chain
 from jaxcge.analysis.designs import Design, make_design, whole_number
 from jaxcge.analysis.inputs import Beliefs, place, resolve
 from jaxcge.analysis.outputs import Outputs
@@ -16,6 +16,7 @@ from jaxcge.analysis.policy.optimum import Optimum, describe
 from jaxcge.analysis.policy.program import Aim, Limit
 from jaxcge.analysis.policy.response import Problem, Response
 from jaxcge.analysis.policy.search import TOLERANCE, Summit, climb, is_kink
+from jaxcge.core.bases import NO_CHANGE
 from jaxcge.core.labels import split_entry
 from jaxcge.core.model import Model
 from jaxcge.errors import InputError, SolveError, listing
@@ -72,6 +73,9 @@ def optimize(
     name = f"mean {name} over {share}{design.count:,} draws" if design else name
     final = search.problem.chosen.apply(search.chain, best.x)
     found = describe(best, name, model, solve_chain(final)[-1], _means(response, best.x))
+    found.notes.extend(search.placed.notes)
+    doubts = dict.fromkeys([*found.result.doubts, *search.placed.warnings])
+    found.warnings.extend(text for text in doubts if text != NO_CHANGE)
     heights = [aim.sign * summit.height for summit in sound]
     if len(summits) > 1:
         reached = sum(top - summit.height <= 1e-7 * best.program.row_scale[0] for summit in sound)
@@ -104,7 +108,8 @@ class _Search:
 
     def __init__(self, chain: Chain, instruments: Any, objective: Any, constraints: Any, design: Design | None) -> None:
         model, self.inputs = chain[-1], design.inputs if design else []
-        self.chain, drawn = place(chain, self.inputs)[:2] if design else (without_benchmark(chain), Placement(()))
+        self.placed = place(chain, self.inputs)
+        self.chain, drawn = self.placed.chain, self.placed.placement
         chosen, placement = levers(self.chain, instruments)
         uncertain = {(column.parameter, position) for column in self.inputs for position in column.positions}
         if both := [lever.name for lever in chosen if uncertain & {(lever.parameter, k) for k in lever.positions}]:
