@@ -22,6 +22,13 @@ _QUICK_TO_RUN = {
     "xla_cpu_prefer_vector_width": 512,
 }
 _SMALL = 30_000
+#: Tests name another backend here, to run its code on the CPU. It counts only for code that is yet to be traced.
+assumed_backend: str | None = None
+
+
+def on_cpu() -> bool:
+    """The one switch between the code for a CPU and that for an accelerator."""
+    return (assumed_backend or jax.default_backend()) == "cpu"
 
 
 @functools.cache

@@ -12,13 +12,15 @@ import jax.scipy.linalg
 from jax import Array
 from jax.custom_batching import custom_vmap, sequential_vmap
 
+from jaxcge.core.compiling import on_cpu
+
 Factors = tuple[Array, Array]
 
 
 def factorise(matrix: Array) -> Factors:
     """Not differentiable."""
     matrix = jax.lax.stop_gradient(matrix)
-    return (sequential_vmap(_factorise) if jax.default_backend() == "cpu" else _factorise)(matrix)
+    return (sequential_vmap(_factorise) if on_cpu() else _factorise)(matrix)
 
 
 def _factorise(matrix: Array) -> Factors:
@@ -26,7 +28,7 @@ def _factorise(matrix: Array) -> Factors:
 
 
 def back_solve(factors: Factors, right: Array, transposed: bool = False) -> Array:
-    if jax.default_backend() != "cpu":
+    if not on_cpu():
         return jax.scipy.linalg.lu_solve(factors, right, trans=int(transposed))
     return _back_solver(transposed)(factors, right.reshape(len(right), -1)).reshape(right.shape)
 
