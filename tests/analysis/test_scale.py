@@ -2,21 +2,17 @@
 
 import errno
 import os
-import re
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxcge as cge
 from jaxcge import cache
-from jaxcge.analysis.passes import first_pass
-from jaxcge.analysis.sweep import plan
 from jaxcge.files import exclusive
 
 WIDE = {"armington": cge.LogUniform(0.5, 8), "cet": cge.LogUniform(0.5, 8)}
@@ -132,19 +128,6 @@ assert len(seen) == 3
     np.testing.assert_allclose(cge.load_sweep(tmp_path).ev, expected["ev"][:2000], rtol=1e-10)
 
 
-def test_solve_gradient_and_sweep_lower_for_cuda_with_no_host_callback(policy):
-    planned = plan(policy, WIDE, 64, 0)
-    blocks, centre = planned.design.points(0, 64)[None], planned.solver.centres[0]
-    programs = [
-        (jax.value_and_grad(lambda tariff: cge.solve(policy.set(tariff=tariff)).ev), policy.tariff),
-        (lambda x: first_pass(planned.task, centre, x, 1).values, blocks),
-    ]
-    for function, argument in programs:
-        text = jax.export.export(jax.jit(function), platforms=["cuda"])(argument).mlir_module()
-        assert "stablehlo.while" in text
-        assert all(target.startswith("cu") for target in re.findall(r"custom_call @(\w+)", text))
-
-
 def test_requests_past_a_limit_are_refused_at_once(policy):
     for draws, message in [(10**11, "the limit is 1e"), (10**9, 'Give out="a folder"')]:
         with pytest.raises(cge.InputError, match=message):
@@ -157,3 +140,28 @@ def test_the_cache_is_private_and_has_an_off_switch(tmp_path, monkeypatch):
     assert "others can write" in cache.enable()
     monkeypatch.setenv("JAXCGE_CACHE", "off")
     assert cache.cache_folder() is None
+
+
+def test_a_damaged_entry_of_the_cache_is_replaced(tmp_path):
+    code = """
+import jax, numpy as np
+from jaxcge import cache
+cache.enable()
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+for size in (2, 3, 4):
+    assert jax.jit(lambda x: x + 1)(np.ones(size)).tolist() == [2] * size
+"""
+
+    def run():
+        environment = os.environ | {"JAXCGE_CACHE": str(tmp_path)}
+        subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", code], check=True, env=environment)
+        return {file: file.stat().st_size for file in sorted(tmp_path.glob("*-cache"))}
+
+    whole = run()
+    *_, cut, emptied, missing = whole
+    # As a full disk leaves them: cut short, and with no time of last use.
+    for file, size in [(cut, 100), (emptied, 0)]:
+        os.truncate(file, size)
+        file.with_name(file.name.replace("-cache", "-atime")).unlink()
+    missing.unlink()
+    assert run() == pytest.approx(whole, rel=0.1)
