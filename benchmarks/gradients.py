@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 from scipy.optimize import minimize
@@ -18,21 +19,35 @@ _REPEATS = 100
 def against_differences() -> dict[str, Any]:
     model = japan(closure=FIXED)
 
+    solved = cge.solve(model)
+
+    @jax.jit
+    def ev_and_root(taxes: jax.Array, near: jax.Array | None = None) -> tuple[jax.Array, jax.Array]:
+        """Only the root passes from solve to solve, so that the peers do not pay for handling whole results."""
+        start = None if near is None else eqx.tree_at(lambda result: result.point, solved, near)
+        result = cge.solve(model.set(tariff=taxes[:30], production_tax=taxes[30:]), start=start)
+        return result.ev, result.point
+
     @jax.jit
     def ev(taxes: jax.Array) -> jax.Array:
-        return cge.solve(model.set(tariff=taxes[:30], production_tax=taxes[30:])).ev
+        return ev_and_root(taxes)[0]
 
     taxes, both = np.concatenate([model.tariff, model.production_tax]), jax.jit(jax.value_and_grad(ev))
 
     def differences() -> np.ndarray:
-        return (np.array([ev(taxes + step) for step in _STEP * np.eye(len(taxes))]) - ev(taxes)) / _STEP
+        here, root = ev_and_root(taxes)
+        return (np.array([ev_and_root(taxes + step, root)[0] for step in _STEP * np.eye(len(taxes))]) - here) / _STEP
 
     def exact_optimum() -> float:
         return cge.optimize(model, cge.Instrument("tariff", low=-0.5, high=1)).value
 
     def optimum_by_differences() -> float:
+        last = None
+
         def loss(tariffs: np.ndarray) -> float:
-            return -float(ev(np.concatenate([tariffs, taxes[30:]]))) / 1e6
+            nonlocal last
+            value, last = ev_and_root(np.concatenate([tariffs, taxes[30:]]), last)
+            return -float(value) / 1e6
 
         return (
             -1e6
