@@ -84,6 +84,31 @@ def test_identities_under_each_closure(closure):
         assert result[name] == near(result.base[name])
 
 
+@pytest.mark.parametrize("closure", CLOSURES)
+def test_demand_by_commodity_under_each_closure(closure):
+    model = cge.Ifpri.from_sam(cge.load_sam("ifpri_demo"), closure=closure)
+    result = cge.solve(model.set(government_volume={"cserv": 1.1}, investment_volume={"cmanu": 0.9}))
+    assert_balanced(result.to_sam())
+    government, investment = (
+        result.values[name][2:] / result.base[name][2:] for name in ("government_demand", "investment_demand")
+    )
+    assert [government[1] / government[0], investment[0] / investment[1]] == near([1.1, 0.9])
+    rule = closure.get("investment", "investment_driven")
+    assert (government[0] == near(1), investment[1] == near(1)) == (rule != "balanced", rule == "investment_driven")
+    if rule == "balanced":
+        shares = [
+            v["price"] @ v["government_demand"] / (v["price"] @ (v["investment_demand"] + model.base["stocks"]))
+            for v in (result.values, result.base)
+        ]
+        assert shares[0] == near(shares[1])
+    uniform = model.set(investment_volume=1.1)
+    if rule == "investment_driven":
+        assert cge.solve(uniform.set(investment_level=1.1)).real_investment == near(1.21 * 170)
+    else:
+        assert cge.solve(uniform).real_investment == near(170)
+    assert any("only the mix counts" in text for text in uniform.about.warnings) == (rule != "investment_driven")
+
+
 def test_the_wage_floor_may_stop_binding():
     model = cge.Ifpri.from_sam(cge.load_sam("ifpri_demo"), closure=CLOSURES[2])
     slump, boom = (cge.solve(model.set(productivity=level)) for level in (0.98, 1.2))

@@ -25,9 +25,10 @@ from jaxcge.core.declarations import (
     axis,
     parameter,
 )
+from jaxcge.core.labels import joined
 from jaxcge.core.model import Values
 from jaxcge.core.solve import solve
-from jaxcge.errors import InputError, require_known
+from jaxcge.errors import InputError, listing, require_known
 from jaxcge.models.common import choose_closure, positions
 from jaxcge.models.energy.calibration import calibrate
 from jaxcge.models.energy.equations import equations
@@ -204,6 +205,10 @@ class Energy(CalibratedModel):
         return start | {name: jnp.maximum(self.value_of(name), 1.001 * emitted) for name, emitted in slack.items()}
 
     def explain_failure(self, reached: float, last: Values) -> str:
+        to_come = (1 - reached) * self.price_level * (self.carbon_tax - self.calibration["carbon_tax"])
+        paid_to_burn = np.ravel((to_come[None] < 0) & (last["fuel_price"] + self.emission_rates * to_come[None] < 0))
+        if cells := listing(np.array(joined((self.fuels, self.users)))[paid_to_burn]):
+            return f"A negative carbon_tax takes the price of a fuel below 0, for {cells}. Subsidise it less."
         caps = [("the cap", self.cap, last["covered_emissions"], last["permit_price"])]
         caps += zip(
             (f"the cap on {name}" for name in self.groups),

@@ -27,14 +27,16 @@ def negative_cell_warnings(f: SimpleNamespace, roles: Roles, supply: np.ndarray)
 
 def reach(m: Any) -> dict[str, Reach]:
     b = SimpleNamespace(**{name: np.asarray(value) for name, value in m.base.items()})
+    budgets = choice_among(np.vstack([b.consumption, b.home_use]))
     found = {
         "armington": choice_among(b.supply),
         "cet": choice_among(b.home, b.exported),
         "value_added_elasticity": choice_among(b.factors),
         "production_elasticity": choice_among(b.factors.sum(0), b.intermediates.sum(0)),
         "aggregation_elasticity": choice_among(b.make),
-        "income_elasticity": Reach(b.consumption),
-        "home_income_elasticity": Reach(b.home_use),
+        "frisch": budgets,
+        "income_elasticity": Reach(b.consumption * budgets.flow),
+        "home_income_elasticity": Reach(b.home_use * budgets.flow),
         "productivity": Reach(b.factors.any(0), "it acts on value added, and that activity has none"),
         "sales_tax": Reach(b.composite),
         "government_level": Reach(b.government.any()),

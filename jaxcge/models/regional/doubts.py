@@ -1,4 +1,4 @@
-"""What the regional model warns of: negative shares, and parameters with nothing to act on."""
+"""What the regional model warns of: negative shares, parameters with nothing to act on, and impossible ones."""
 
 from collections.abc import Sequence
 from types import SimpleNamespace
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxcge.core.labels import joined
 from jaxcge.errors import listing
 from jaxcge.models.idle import Reach, choice_among
 from jaxcge.models.negative_cells import negative_shares
@@ -54,3 +55,12 @@ def reach(m: Any) -> dict[str, Reach]:
         "world_export_price": Reach(exports.any(1)),
         "trade_efficiency": Reach((imports + exports).any(1)),
     }
+
+
+def cause_of_failure(m: Any) -> str:
+    free = np.ravel((m.base_imports > 0) & (m.tariff + m.import_tax <= -1))
+    if cells := listing(np.array(joined((m.goods, m.regions)))[free]):
+        return f"tariff and import_tax together take the price of imports to 0 or less in {cells}. Subsidise them less."
+    if m.factors_closure == "sluggish" and m.mobility.min() + m.value_added_elasticity.min() == 0:
+        return "With mobility and value_added_elasticity both 0, nothing sets a sector's factor prices. Raise either."
+    return ""

@@ -27,7 +27,7 @@ from jaxcge.errors import InputError, require_known
 from jaxcge.models.common import choose_closure
 from jaxcge.models.idle import CalibratedModel, Reach
 from jaxcge.models.regional.calibration import Adjustments, calibrate
-from jaxcge.models.regional.doubts import reach
+from jaxcge.models.regional.doubts import cause_of_failure, reach
 from jaxcge.models.regional.equations import equations
 from jaxcge.models.regional.results import VARIABLES
 
@@ -155,12 +155,7 @@ class Regional(CalibratedModel):
         return equations(self, x)
 
     def explain_failure(self, reached: float, last: Values) -> str:
-        rigid = self.factors_closure == "sluggish" and self.mobility.min() + self.value_added_elasticity.min() == 0
-        return (
-            "With mobility and value_added_elasticity both 0, nothing sets a sector's factor prices. Raise one of them."
-            if rigid
-            else ""
-        )
+        return cause_of_failure(self)
 
     def welfare(self, now: Values, base: Values) -> Values:
         found = super().welfare(now, base)
