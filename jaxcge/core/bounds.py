@@ -7,8 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcge.core.elementary import VANISHED
 from jaxcge.core.labels import is_traced
 from jaxcge.core.layout import Block
+
+_RESTING_WITHIN = 1e10 * VANISHED
+_ROUNDING = 1e-12
 
 
 class Bound(NamedTuple):
@@ -51,22 +55,34 @@ class Bounds(NamedTuple):
     def are_ordered(self) -> Array:
         return jnp.all(self.lower.choose(self.upper.choose(self.lower.at <= self.upper.at, True), True))
 
+    def capped(self, z: Array, excess: Array) -> Array:
+        """The equation, given way to the upper bound alone."""
+        return self.upper.choose(-_fischer_burmeister(self.upper.at - z, -excess), excess)
+
     def complementarity(self, z: Array, excess: Array) -> Array:
-        lower, upper = self
-        capped = upper.choose(-_fischer_burmeister(upper.at - z, -excess), excess)
+        lower, capped = self.lower, self.capped(z, excess)
         return self._if_fixed(z - lower.at, lower.choose(_fischer_burmeister(z - lower.at, capped), capped))
+
+    def has_room(self, z: Array) -> Array:
+        """Whether each entry has a lower bound, and may leave it."""
+        return self._if_fixed(jnp.zeros(z.shape, bool), jnp.broadcast_to(self.lower.exists, z.shape))
+
+    def is_resting(self, z: Array) -> Array:
+        """Whether each entry is on its lower bound, or as near as the solver goes."""
+        return self.has_room(z) & (z - self.lower.at <= _RESTING_WITHIN + _ROUNDING * abs(self.lower.at))
 
     def regime(self, z: Array, excess: Array, tolerance: float) -> Array:
         lower, upper = self
         capped = jnp.where(upper.choose(upper.at - z <= tolerance - excess, False), 1.0, jnp.zeros_like(z))
-        regime = jnp.where(lower.choose(z - lower.at <= tolerance + excess, False), -1.0, capped)
+        # A price of 1e-30 that clears its market is not on its bound. One at a kink is, since `snap` put it there.
+        is_low = self.is_resting(z) | lower.choose(z - lower.at <= excess - tolerance, False)
         # If equal bounds move apart, the entry follows the one that its equation pushes it against.
-        return self._if_fixed(jnp.where(excess < -tolerance, 1.0, -1.0), regime)
+        return self._if_fixed(jnp.where(excess < -tolerance, 1.0, -1.0), jnp.where(is_low, -1.0, capped))
 
-    def snap(self, z: Array, excess: Array) -> Array:
+    def snap(self, z: Array, excess: Array, margin: Any) -> Array:
         lower, upper = self
         z = upper.choose(jnp.where(upper.at - z <= jnp.maximum(-excess, 0.0), upper.at, z), z)
-        z = lower.choose(jnp.where(z - lower.at <= jnp.maximum(excess, 0.0), lower.at, z), z)
+        z = lower.choose(jnp.where(z - lower.at <= jnp.maximum(excess + margin, 0.0), lower.at, z), z)
         return self._if_fixed(lower.at, z)
 
 

@@ -1,5 +1,6 @@
 """The constant-elasticity function in calibrated share form, for substitution and for transformation."""
 
+import math
 from typing import Any
 
 import equinox as eqx
@@ -8,18 +9,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcge.core.elementary import exp_and_ratio, log_ratio
+from jaxcge.core.elementary import VANISHED, exp_and_ratio, log_ratio
 from jaxcge.core.labels import is_traced
 
 # At elasticity 0 an input may be free. Logs then see this price, and the index is made exact by a linear term.
 _NEARLY_FREE = 1e-8
+# A price further below zero than this has no index, unless the elasticity is 0.
+_ROUNDED_ZERO = 1e10 * VANISHED
+_LARGEST_IDLE_LOG_POWER = 100.0
 
 
 class CES(eqx.Module):
     """An array of nests. `share` has the inputs on its first axis and the nests on the others.
 
     Prices and demands are relative to the benchmark, where all are 1. A negative elasticity gives a CET.
-    An empty nest has price 1.
+    An empty nest has price 1. An input with no share has the demand, and gives the derivatives, of a share just
+    above zero. A price of zero counts as 1e-60, so that an idle activity demands nothing of a free input.
     """
 
     share: Array
@@ -58,33 +63,65 @@ class CES(eqx.Module):
         return self.demand(*prices, elasticity=-elasticity)
 
 
-def _lifted(price: Array, elasticity: Array) -> Array:
-    return jnp.where((elasticity == 0) & (price < _NEARLY_FREE), _NEARLY_FREE, price)
+def _floor(is_fixed: Any) -> Array:
+    return jnp.where(is_fixed, _NEARLY_FREE, VANISHED)
+
+
+def _stand_in(used: Array) -> Array:
+    """For a price that is not finite, which matters only if its input has a share."""
+    return jnp.where(used, jnp.nan, 1.0)
+
+
+def _anywhere(used: Array, shape: tuple[int, ...]) -> Array:
+    """Whether any of the nests that share an entry of an array of this shape uses it."""
+    return used.any([k for k in range(1, used.ndim) if shape[k] == 1], keepdims=True)
 
 
 def _many(share: Array, given: Array, elasticity: Any) -> tuple[Array, Array]:
     used = share != 0
+    empty = ~used.any(0)
+    given = jnp.where(jnp.isfinite(given), given, _stand_in(_anywhere(used, given.shape)))
     # An elasticity written into the equations as a literal needs no general formula.
     literal = elasticity if isinstance(elasticity, int | float) else None
     if literal == 0:
-        return jnp.where(used.any(0), _weighted(share, given), 1.0), jnp.ones_like(share)
+        return jnp.where(empty, 1.0, _weighted(share, given)), jnp.ones_like(share)
     # Logs and powers are taken before broadcasting, since nests often share their prices and their elasticity.
-    price = jnp.where(given <= 0, _NEARLY_FREE, given)
+    is_shared = given.size < share.size
+    floor = VANISHED if is_shared or literal is not None else _floor(elasticity == 0)
+    price = jnp.maximum(given, floor)
     # Not `given - price`, which a fused multiply-add leaves a rounding error short of zero.
-    log_price, shortfall = jnp.log(price), _weighted(share, jnp.where(given <= 0, given - _NEARLY_FREE, 0.0))
+    log_price, shortfall = jnp.log(price), _weighted(share, jnp.minimum(given - floor, 0.0))
+    is_defined = jnp.abs(shortfall) <= _ROUNDED_ZERO
     if literal == 1:
-        index = jnp.where(shortfall == 0, jnp.exp(_weighted(share, log_price)), jnp.nan)
-        return index, jnp.where(used, index[None] / price, 1.0)
+        index = jnp.where(is_defined, jnp.exp(_weighted(share, log_price)), jnp.nan)
+        return index, jnp.where(empty, 1.0, index[None] / price)
     exponent = 1 - jnp.reshape(elasticity, (1,) * (share.ndim - 1 - jnp.ndim(elasticity)) + jnp.shape(elasticity))
-    # Any centre gives the same index. This one keeps the powers near 1.
-    centre = jax.lax.stop_gradient(log_price.mean(0))
+    # Any centre gives the same index.
+    centre = jax.lax.stop_gradient(_usual(log_price) if is_shared else _dominant(log_price, used, exponent))
     gap = log_price - centre[None]
-    power, ratio = exp_and_ratio(exponent[None] * gap)
-    spread, empty = _weighted(share, gap * ratio), ~used.any(0)
+    log_power = exponent[None] * gap
+    power, ratio = exp_and_ratio(_capped(log_power, _anywhere(used, log_power.shape)))
+    spread = _weighted(share, gap * ratio)
     total = _weighted(share, power) + empty
     index = jnp.where(empty, 1.0, jnp.exp(centre + spread * log_ratio(exponent * spread, total)))
     demand = (power / price) * (index / total)[None]
-    return jnp.where((shortfall == 0) | (exponent == 1), index + shortfall, jnp.nan), jnp.where(used, demand, 1.0)
+    return jnp.where(is_defined | (exponent == 1), index + shortfall, jnp.nan), jnp.where(empty, 1.0, demand)
+
+
+def _usual(log_price: Array) -> Array:
+    """A centre that keeps the powers near 1, and that nests can share."""
+    return jnp.where(jnp.abs(log_price) < -math.log(_NEARLY_FREE), log_price, 0.0).mean(0)
+
+
+def _dominant(log_price: Array, used: Array, exponent: Array) -> Array:
+    """The centre at which no power of an input in use exceeds 1, however far apart the prices are."""
+    sign = jnp.where(exponent < 0, -1.0, 1.0)
+    return jnp.where(used.any(0), sign * jnp.where(used, sign * log_price, -jnp.inf).max(0, initial=-jnp.inf), 0.0)
+
+
+def _capped(log_power: Array, used: Array) -> Array:
+    """The power of an input with no share must stay finite, so that zero times it is zero."""
+    return jnp.minimum(log_power, jnp.where(used, jnp.inf, _LARGEST_IDLE_LOG_POWER))
 
 
 def _weighted(share: Array, values: Array) -> Array:
@@ -100,18 +137,24 @@ def _pair(share: Array, first: Array, second: Array, elasticity: Array) -> tuple
     """Two inputs need half the logs and powers, measured from the price of the larger one."""
     swap = share[1] > share[0]
     weight = jnp.where(swap, share[0], share[1])
-    major = jnp.where((share != 0).any(0), jnp.where(swap, second, first), 1.0)
+    filled, both = (share != 0).any(0), weight != 0
+    major = jnp.where(filled, jnp.where(swap, second, first), 1.0)
     minor = jnp.where(swap, first, second)
-    alone = weight == 0
-    top, bottom = (jnp.where(alone, 1.0, _lifted(price, elasticity)) for price in (minor, major))
-    relative = top / bottom
+    minor = jnp.where(jnp.abs(minor) < jnp.where(filled, jnp.inf, 0.0), minor, _stand_in(both))
+    is_fixed = elasticity == 0
+    floor = _floor(is_fixed)
+    bottom = jnp.maximum(major, floor)
+    relative = jnp.maximum(minor, floor) / bottom
+    shortfall = weight * jnp.minimum(minor, floor) + (1 - weight) * jnp.minimum(major, floor) - floor
 
     exponent, gap = 1 - elasticity, jnp.log(relative)
-    power, ratio = exp_and_ratio(exponent * gap)
+    power, ratio = exp_and_ratio(_capped(exponent * gap, both))
     spread = weight * gap * ratio
-    markup = jnp.exp(spread * log_ratio(exponent * spread, 1 + exponent * spread))
-    index = jnp.where(bottom > 0, bottom * markup + weight * (minor - top) + (1 - weight) * (major - bottom), jnp.nan)
-    major_demand = markup / (1 + exponent * spread)
+    rise = exponent * spread
+    total = 1 + rise
+    markup = jnp.exp(spread * log_ratio(rise, total))
+    is_defined = is_fixed | (jnp.abs(shortfall) <= jnp.where(both, _ROUNDED_ZERO, jnp.inf))
+    major_demand = markup / total
     minor_demand = major_demand * power / relative
     demands = (jnp.where(swap, minor_demand, major_demand), jnp.where(swap, major_demand, minor_demand))
-    return jnp.where(alone, major, index), demands
+    return jnp.where(is_defined, bottom * markup + shortfall, jnp.nan), demands

@@ -116,7 +116,9 @@ def _test(found: Check, model: Model, base: Values, start: np.ndarray, where: st
     }
     worst = listing(f"{name} ({value:.3g})" for name, value in found.residuals.items())
     found._record(worst and f"These equations do not hold at {where}: {worst}.", f"Every equation holds at {where}.")
-    found.undetermined, found.redundant = singular_parts(model, regime_jacobian(model, base, z, jnp.asarray(1.0))[0])
+    matrix = np.asarray(regime_jacobian(model, base, z, jnp.asarray(1.0))[0])
+    # The column of a tiny price is huge, and beside it all the others would look like zero.
+    found.undetermined, found.redundant = singular_parts(model, matrix / np.abs(matrix).max(0, initial=1.0))
     singular = f"The Jacobian is singular. Left open: {listing(found.undetermined)}. "
     singular += f"Equations that add nothing: {listing(found.redundant)}."
     found._record(found.undetermined and singular, "The Jacobian is regular, so the equilibrium is locally unique.")

@@ -1,4 +1,7 @@
-"""Find an equilibrium: the whole shock at once or, if Newton stalls, in steps from the benchmark."""
+"""Find an equilibrium: the whole shock at once or, if Newton stalls, in steps from the benchmark.
+
+If those stall too, a model with bounds takes the path of `interior`.
+"""
 
 from typing import NamedTuple
 
@@ -7,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcge.core.branch import Standing, standing
+from jaxcge.core.interior import Path, advance
 from jaxcge.core.newton import newton
 from jaxcge.core.system import System
 
@@ -33,6 +37,10 @@ class Search(NamedTuple):
     other: Array
 
     @property
+    def is_open(self) -> Array:
+        return (self.reached < 1) & (self.stride >= _SMALLEST_PART) & (self.attempts < _MOST_ATTEMPTS)
+
+    @property
     def is_on_branch(self) -> Array:
         return self.standing.side * self.home >= 0
 
@@ -45,19 +53,28 @@ def find_root(system: System, start: Array) -> Search:
     origin = system.origin()
     first, is_guided = jnp.where(jnp.isnan(start), origin, start), ~jnp.all(jnp.isnan(start))
 
-    def unfinished(state: Search) -> Array:
-        return (state.reached < 1) & (state.stride >= _SMALLEST_PART) & (state.attempts < _MOST_ATTEMPTS)
+    def unfinished(both: tuple[Search, Path | None]) -> Array:
+        state, path = both
+        # The path goes on past its first equilibrium, since each fall of its barrier makes a tiny price more exact.
+        return state.is_open | (path is not None and path.is_open & ((state.reached < 1) | (path.attempts > 0)))
 
-    def attempt(state: Search) -> Search:
+    def attempt(both: tuple[Search, Path | None]) -> tuple[Search, Path | None]:
+        state, path = both
         looking, opening = state.attempts < 0, state.attempts == 0
         goal = jnp.where(looking, 0.0, jnp.minimum(1.0, state.reached + state.stride))
-        part = system.along(goal)
-        budget = jnp.where(looking, 0, jnp.where(opening, _STEPS_FOR_THE_WHOLE_SHOCK, _STEPS_FOR_A_PART))
-        end = newton(part.residual, jnp.where(opening, first, state.z), system.in_logs(), budget, damp=True)
-        z = part.snap(end.z)
-        is_root, stands = part.verdict(z, part.evaluate(z))[0], standing(part, z)
+        guess, budget = jnp.where(opening, first, state.z), jnp.where(looking, 0, _budget(state.attempts))
+        if path is None:
+            part = system.along(goal)
+            end = newton(part.residual, guess, system.in_logs(), budget, damp=True)
+            z, is_root = end.z, part.verdict(end.z, part.evaluate(end.z))[0]
+        else:
+            inside = ~state.is_open
+            goal = jnp.where(inside, jnp.minimum(path.goal, 1.0), goal)
+            part, budget = system.along(goal), jnp.where(inside, _budget(path.attempts), budget)
+            end, z, is_root, path = advance(part, path, inside, guess, budget)
+        stands = standing(part, z)
         solved = is_root & ((stands.side * state.home >= 0) | (opening & is_guided))
-        return Search(
+        after = Search(
             jnp.where(solved, z, state.z),
             jnp.where(solved, goal, state.reached),
             state.iterations + end.steps,
@@ -69,11 +86,21 @@ def find_root(system: System, start: Array) -> Search:
             jnp.where(looking & is_root, stands.side, state.home),
             jnp.where(is_root & ~solved & (goal == 1) & jnp.isnan(state.other), z, state.other),
         )
+        if path is None:
+            return after, None
+        # A failure is explained by where the steps from the benchmark stalled.
+        stalled = after._replace(stride=state.stride, trial=state.trial, tried=state.tried)
+        return jax.tree.map(lambda a, b: jnp.where(inside, a, b), stalled, after), path
 
     zero, none = jnp.asarray(0.0), jnp.asarray(0)
     unknown = Standing(zero, jnp.asarray(False))
     opening = Search(origin, zero, none, none - 1, zero + 1, origin, zero, unknown, zero, origin * jnp.nan)
-    end = jax.lax.while_loop(unfinished, attempt, opening)
+    path = Path.starting_at(system, origin) if system.has_bounds else None
+    end, _ = jax.lax.while_loop(unfinished, attempt, (opening, path))
     across = end._replace(z=end.other, reached=zero + 1, standing=Standing(-end.home, jnp.asarray(True)))
     only_other = (end.reached < 1) & ~jnp.any(jnp.isnan(end.other))
     return jax.tree.map(lambda a, b: jnp.where(only_other, a, b), across, end)
+
+
+def _budget(attempts: Array) -> Array:
+    return jnp.where(attempts == 0, _STEPS_FOR_THE_WHOLE_SHOCK, _STEPS_FOR_A_PART)

@@ -6,6 +6,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
+#: Stands for zero where a log or a power is taken. Its fifth power is still a float, as derivatives need.
+VANISHED = 1e-60
 _SERIES_BELOW = 0.02
 _BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 

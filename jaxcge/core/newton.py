@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxcge.core.linear import back_solve, factorise
@@ -25,7 +24,7 @@ class Iterate(NamedTuple):
     failures: Array
 
 
-def newton(function: Callable[[Array], Array], z: Array, in_logs: np.ndarray, most_steps: Any, damp: bool) -> Iterate:
+def newton(function: Callable[[Array], Array], z: Array, in_logs: Any, most_steps: Any, damp: bool) -> Iterate:
     """Search for a root. `damp` adds a Levenberg-Marquardt fallback, which passes through singular Jacobians."""
 
     def unfinished(state: Iterate) -> Array:

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -16,6 +16,7 @@ from jaxcge.core.declarations import Bounded, Positive
 from jaxcge.core.layout import Block, blocks_of, paired_residuals
 from jaxcge.core.layout import entry_names as entry_names
 from jaxcge.core.model import Model, Values
+from jaxcge.core.outside import run_equations
 
 TOLERANCE = 1e-10
 # The dropped market gathers the errors of all the others, weighted by their sizes.
@@ -115,7 +116,7 @@ class System(eqx.Module):
         unknowns = {block.name: self._decode(block, z[block.span]) for block in blocks}
         model, instruments = self._with_instruments(z[blocks[-1].span.stop :])
         x = SimpleNamespace(**unknowns)
-        conditions = model.equations(x)
+        conditions = run_equations(model, x)
         excess = paired_residuals(blocks, conditions.residuals)
         values = model.report(x, conditions)
         if self.base:
@@ -165,7 +166,7 @@ class System(eqx.Module):
         for block in bounded:
             yield block, Bounds.of(block, specs[block.name].lower, specs[block.name].upper)
 
-    def _by_bounds(self, z: Array, vector: Array, rule: Callable[..., Array], others: Array | None = None) -> Array:
+    def by_bounds(self, z: Array, vector: Array, rule: Callable[..., Array], others: Array | None = None) -> Array:
         """rule(its bounds, its z, its part of `vector`) for each bounded block; elsewhere `others`, or `vector`."""
         others, pieces, done = vector if others is None else others, [], 0
         for block, bounds in self._bounds(z):
@@ -178,7 +179,7 @@ class System(eqx.Module):
         return any(isinstance(block.spec, Bounded) and block.size for block in self.blocks())
 
     def complementarity(self, z: Array, excess: Array) -> Array:
-        return self._by_bounds(z, excess, Bounds.complementarity)
+        return self.by_bounds(z, excess, Bounds.complementarity)
 
     def residual(self, z: Array) -> Array:
         """Zero exactly at an equilibrium, and smooth enough for Newton."""
@@ -186,25 +187,42 @@ class System(eqx.Module):
 
     def regime(self, z: Array, excess: Array) -> Array:
         """-1 for each unknown on its lower bound, 1 on its upper, and else 0. A kink counts as on the bound."""
-        return self._by_bounds(z, excess, functools.partial(Bounds.regime, tolerance=TOLERANCE), jnp.zeros_like(z))
+        return self.by_bounds(z, excess, functools.partial(Bounds.regime, tolerance=TOLERANCE), jnp.zeros_like(z))
 
     def regime_residual(self, z: Array, regime: Array | None = None) -> Array:
         """The smooth equations of a regime: by default, the one that `z` is in."""
-        return self.in_regime(z, self.evaluate(z).excess, regime)
+        return self.in_regime(z, self.evaluate(self._pinned(z, regime)).excess, regime)
+
+    def _pinned(self, z: Array, regime: Array | None) -> Array:
+        """Entries on a lower bound move with it alone: equations may be infinitely steep there, or undefined below."""
+        if not self.has_bounds:
+            return z
+        if regime is not None:
+            return self.by_bounds(z, regime, lambda bounds, z, regime: jnp.where(regime < 0, bounds.lower.at, z), z)
+
+        def pin(bounds: Bounds, z: Array, _: Array) -> Array:
+            return jnp.where(bounds.is_resting(z), bounds.lower.at + jax.lax.stop_gradient(z - bounds.lower.at), z)
+
+        return self.by_bounds(z, z, pin)
 
     def in_regime(self, z: Array, excess: Array, regime: Array | None = None) -> Array:
         if not self.has_bounds:
             return excess
         regime = self.regime(z, excess) if regime is None else regime
-        above = self._by_bounds(z, excess, lambda bounds, z, _: z - bounds.lower.at)
-        below = self._by_bounds(z, excess, lambda bounds, z, _: z - bounds.upper.at)
+        above = self.by_bounds(z, excess, lambda bounds, z, _: z - bounds.lower.at)
+        below = self.by_bounds(z, excess, lambda bounds, z, _: z - bounds.upper.at)
         return jnp.where(regime < 0, above, jnp.where(regime > 0, below, excess))
 
     def snap(self, z: Array) -> Array:
         """Put unknowns that rest on a bound exactly on it, so that a slack price is 0 and not rounding noise."""
         if not self.has_bounds:
             return z
-        return self._by_bounds(z, self.evaluate(z).excess, Bounds.snap, z)
+        z = self.by_bounds(z, z, lambda bounds, z, _: bounds.lower.choose(jnp.maximum(z, bounds.lower.at), z))
+        return self.snap_given(z, self.evaluate(z).excess, TOLERANCE)
+
+    def snap_given(self, z: Array, excess: Array, margin: Any) -> Array:
+        """A positive `margin` puts an unknown at a kink on its lower bound, and a negative one leaves it."""
+        return self.by_bounds(z, excess, functools.partial(Bounds.snap, margin=margin), z)
 
     def verdict(self, z: Array, at: Evaluation) -> tuple[Array, Array]:
         """Whether `z` is an equilibrium, and its largest residual."""
