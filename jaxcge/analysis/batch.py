@@ -114,7 +114,7 @@ class BatchSolver:
         widest = points[:, points.std(0).argmax()]
         for k in {widest.argmin(), widest.argmax(), lanes.evaluations[rows].argmax()}:
             alone = solve_alone(self.task, x[rows[k]])
-            if alone and not np.allclose(alone[0].points, points[k], rtol=1e-6, atol=1e-6):
+            if alone is None or not np.allclose(alone[0].points, points[k], rtol=1e-6, atol=1e-6):
                 return False
         return True
 
