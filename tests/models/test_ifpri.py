@@ -109,6 +109,11 @@ def test_demand_by_commodity_under_each_closure(closure):
     assert any("only the mix counts" in text for text in uniform.about.warnings) == (rule != "investment_driven")
 
 
+def test_a_level_given_by_commodity_points_to_the_volume(demo):
+    with pytest.raises(cge.InputError, match='change "government_volume"'):
+        demo.scale(government_level={"cserv": 1.1})
+
+
 def test_the_wage_floor_may_stop_binding():
     model = cge.Ifpri.from_sam(cge.load_sam("ifpri_demo"), closure=CLOSURES[2])
     slump, boom = (cge.solve(model.set(productivity=level)) for level in (0.98, 1.2))

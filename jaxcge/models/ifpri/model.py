@@ -1,6 +1,6 @@
 """The IFPRI standard model of Lofgren, Harris and Robinson (2002)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import SimpleNamespace
 from typing import Any, ClassVar, Self
 
@@ -23,6 +23,7 @@ from jaxcge.core.declarations import (
     parameter,
 )
 from jaxcge.core.model import Values
+from jaxcge.errors import InputError
 from jaxcge.models.common import choose_closure
 from jaxcge.models.idle import CalibratedModel, Reach
 from jaxcge.models.ifpri.calibration import calibrate
@@ -155,6 +156,13 @@ class Ifpri(CalibratedModel):
             "investment_level": self.investment_closure != "investment_driven",
         }
         return {name: spec for name, spec in super().parameters.items() if not adjusts.get(name)}
+
+    def _changed(self, changes: Mapping[str, Any], combine: Callable[[Any, Any], Any]) -> Self:
+        for buyer in ("government", "investment"):
+            change = changes.get(f"{buyer}_level")
+            if isinstance(change, Mapping) and change.keys() & set(self.commodities):
+                raise InputError(f'"{buyer}_level" is a single number. For one commodity, change "{buyer}_volume".')
+        return super()._changed(changes, combine)
 
     def reach(self) -> dict[str, Reach]:
         return reach(self)
