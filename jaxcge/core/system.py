@@ -13,6 +13,7 @@ from jax import Array
 
 from jaxcge.core.bounds import Bounds
 from jaxcge.core.declarations import Bounded, Positive
+from jaxcge.core.ignored import despite_dropped_entries
 from jaxcge.core.layout import Block, blocks_of, paired_residuals
 from jaxcge.core.layout import entry_names as entry_names
 from jaxcge.core.model import Model, Values
@@ -191,7 +192,10 @@ class System(eqx.Module):
 
     def regime_residual(self, z: Array, regime: Array | None = None) -> Array:
         """The smooth equations of a regime: by default, the one that `z` is in."""
-        return self.in_regime(z, self.evaluate(self._pinned(z, regime)).excess, regime)
+        at = self, self._pinned(z, regime)
+        if all(block.used is None for block in self.blocks()):
+            return self.in_regime(z, _excess(at), regime)
+        return self.in_regime(z, despite_dropped_entries(_excess, at), regime)
 
     def _pinned(self, z: Array, regime: Array | None) -> Array:
         """Entries on a lower bound move with it alone: equations may be infinitely steep there, or undefined below."""
@@ -230,6 +234,10 @@ class System(eqx.Module):
         # Compared entry by entry, since a maximum need not pass NaN on.
         met = jnp.all(jnp.abs(residual) <= TOLERANCE) & (at.walras <= WALRAS_TOLERANCE)
         return met & jnp.all(jnp.array([True, *at.requirements.values()])), jnp.max(jnp.abs(residual))
+
+
+def _excess(at: tuple[System, Array]) -> Array:
+    return at[0].evaluate(at[1]).excess
 
 
 def jacobian(function: Callable[[Array], Array], z: Array) -> Array:

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import jaxcge as cge
+from jaxcge.core.compiling import compiled
+from jaxcge.core.ignored import despite_dropped_entries
 from jaxcge.core.layout import entry_names, entry_values
 
 INF = np.inf
@@ -48,10 +50,18 @@ def test_entries_that_do_not_exist_stay_at_the_benchmark_and_cost_no_unknown():
     assert (found.ok, found.unknowns["free"], found.equations["free"]) == (True, 2, 2)
 
 
-@pytest.mark.parametrize("mode", [jax.jacfwd])
+@pytest.mark.parametrize("mode", [jax.jacfwd, jax.jacrev, jax.hessian])
 def test_ignored_residuals_leave_derivatives_alone(mode):
-    slopes = mode(lambda push: cge.solve(SPARSE.set(push=push)).values["positive"])(1.2)
-    np.testing.assert_allclose(slopes, [2, 0, 4])
+    slopes = compiled()(mode(lambda root: cge.solve(SPARSE.set(push=root**2)).values["positive"]))(1.0)
+    np.testing.assert_allclose(slopes, [4, 0, 8])
+
+
+def test_an_undefined_slope_of_an_entry_that_is_kept_stays_undefined():
+    def slope(kept):
+        return jax.grad(lambda x: despite_dropped_entries(lambda x: jnp.sqrt(x * np.array([4, 0]))[kept], x))(1.0)
+
+    assert slope(0) == 1
+    assert np.isnan(slope(1))
 
 
 @pytest.mark.parametrize("exists", [(True, False), (1, 0, 1)])
