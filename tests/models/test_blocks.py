@@ -1,6 +1,7 @@
 """Textbook economies whose answers are known from GAMS, MPSGE.jl or algebra."""
 
 import runpy
+from contextlib import nullcontext
 from pathlib import Path
 
 import jax
@@ -213,13 +214,16 @@ def trading():
     ],
 )
 def test_activities_switch_off_and_on(trading, shock, levels, prices):
-    r = cge.solve(trading.set(**shock))
+    # With no trade, the exchange rate is open.
+    with nullcontext() if any(levels[2:6]) else pytest.warns(UserWarning, match="PFX"):
+        r = cge.solve(trading.set(**shock))
     assert np.hstack([r.X, r.E, r.M, r.W, r.P, r.PF]) == near(levels + prices, rel=1e-5, abs=1e-12)
 
 
 def test_an_equilibrium_that_is_not_unique_solves_and_its_gradient_is_flagged(trading):
     autarky = trading.set(tm=[0, 0.1])
-    result = cge.solve(autarky)
+    with pytest.warns(UserWarning, match="PFX"):
+        result = cge.solve(autarky)
     assert 0.954842 <= result.PFX <= 0.964393
     assert cge.check(result).undetermined == ["PFX"]
     with pytest.raises(cge.SolveError, match="not locally unique"):
@@ -241,6 +245,7 @@ def test_a_free_good():
     assert [cge.gradient(model.set(b=b), "P[3]", "b").iloc[0] for b in (4.4, 4.5, 4.6)] == near([-45 / 4.4**2, 0, 0])
 
 
+@pytest.mark.filterwarnings("ignore:This is not the equilibrium that the benchmark leads to")
 def test_each_of_three_equilibria_is_reached_from_near_it():
     e = cge.Economy(goods=list("1234"), people=list("1234"), activities=["a", "b"])
     p, consumers = e.commodity("P", "goods", price=0.25), e.consumer("I", "people")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxcge.core.labels import entry_name
-from jaxcge.core.solve import solve
+from jaxcge.core.solve import solve_quietly
 from jaxcge.core.system import TOLERANCE
 from jaxcge.errors import JaxcgeError, listing
 from jaxcge.models.blocks import limits, soundness
@@ -56,7 +56,7 @@ def free_numeraire(model: Any) -> str:
     weight = model.reference["price_level"] / sum(start[income.name].sum() for income in people)
     unit = sum(income.sum() for income in people) * Term("data", None, (), (), (weight,))
     try:
-        values = solve(model.with_fields(unit=unit, numeraire=_ALL_INCOME)).values
+        values = solve_quietly(model.with_fields(unit=unit, numeraire=_ALL_INCOME)).values
     except JaxcgeError:
         return ""
     scope = model.scope({name: values[name] for name in start})

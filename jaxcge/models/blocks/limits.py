@@ -8,6 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcge.core.bounds import Bound
+from jaxcge.core.bounds import Bounds as SmoothBounds
+from jaxcge.core.system import TOLERANCE
 from jaxcge.errors import InputError
 from jaxcge.models.blocks.accounts import Limit, add_to
 from jaxcge.models.blocks.declared import Declared
@@ -101,7 +104,12 @@ class Bounds(NamedTuple):
             for bound in (self.lower, self.upper)
         )
         floored = jnp.where(has_lower & (above <= residual + _KINK), above, residual)
-        return jnp.where(has_upper & (below >= residual - _KINK), below, floored)
+        exact = jnp.where(has_upper & (below >= residual - _KINK), below, floored)
+        # That is flat in the residual while a bound binds, which stalls the search. The smooth form has the same
+        # roots, but would average the derivatives at a kink.
+        around = SmoothBounds(Bound(-above, has_lower), Bound(-below, has_upper))
+        smooth = around.complementarity(jnp.zeros_like(residual), residual)
+        return jnp.where(jnp.abs(exact) <= TOLERANCE, exact, smooth)
 
     def room(self, scale: Array) -> Array:
         return (self.upper - self.lower) / scale

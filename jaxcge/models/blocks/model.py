@@ -71,7 +71,8 @@ class BlockModel(Model):
 
     def _changed(self, changes: Mapping[str, Any], combine: Callable[[Any, Any], Any]) -> Self:
         model = super()._changed(changes, combine)
-        if is_traced(model) or not soundness.payments_move_with(self.blocks) & {*changes}:
+        # Under `jit` even a sum of constants is traced, and nothing can be read.
+        if not soundness.payments_move_with(self.blocks) & {*changes} or is_traced((model, jnp.zeros(()) + 0)):
             return model
         others = [text for text in self.about.warnings if not text.startswith(soundness.NEGATIVE_PAYMENT)]
         doubts = soundness.negative_payments(self.blocks, model.scope({}))

@@ -35,20 +35,30 @@ def volumes(blocks: Blocks, scope: Scope, constant: bool = False) -> Volumes:
     goods, sectors = blocks.commodities, [sector.level for sector in blocks.sectors]
     people = [consumer.income for consumer in blocks.consumers]
     found = Volumes(*(zeros(terms, scope) for terms in (goods, goods, sectors, people, people)))
+
+    def trade(commodity: Term, supplied: Array, axes: Names) -> None:
+        add_to(found.supply, commodity, jnp.maximum(supplied, 0.0), axes, scope)
+        add_to(found.demand, commodity, jnp.maximum(-supplied, 0.0), axes, scope)
+
+    bought = []
     for owner, role, tree in blocks.sides():
         for flow, axes in flows_of(tree, owner.axes):
             if constant and flow.quantity.moves_with():
                 continue
             quantity = scope.full(flow.quantity, axes)
             supplied, size = quantity if role in ("outputs", "endowments") else -quantity, jnp.abs(quantity)
-            add_to(found.supply, flow.commodity, jnp.maximum(supplied, 0.0), axes, scope)
-            add_to(found.demand, flow.commodity, jnp.maximum(-supplied, 0.0), axes, scope)
+            if role == "demand":
+                bought.append((owner, flow.commodity, supplied, axes))
+            else:
+                trade(flow.commodity, supplied, axes)
             if owner.operation == "sector":
                 price = jnp.abs(scope.along(flow.commodity.benchmark, axes))
                 add_to(found.turnover, owner, size * jnp.where(price > 0, price, 1.0) / 2, axes, scope)
             else:
                 add_to(found.purchases if role == "demand" else found.sources, owner, size, axes, scope)
             for tax in flow.taxes:
+                if constant and tax.rate.moves_with():
+                    continue
                 assert tax.to is not None
                 wide = union(axes, tax.rate.axes)
                 add_to(found.sources, tax.to, aligned(size, axes, wide) * abs(scope.along(tax.rate, wide)), wide, scope)
@@ -56,6 +66,9 @@ def volumes(blocks: Blocks, scope: Scope, constant: bool = False) -> Volumes:
         if limit.to is not None:
             wide = union(limit.term.axes, limit.share.axes)
             add_to(found.sources, limit.to, jnp.abs(scope.full(limit.share, wide)), wide, scope)
+    # A consumer with no source of income buys nothing, whatever its tree says.
+    for owner, commodity, supplied, axes in bought:
+        trade(commodity, supplied * aligned(found.sources[owner.name] != 0, owner.axes, axes), axes)
     return found
 
 

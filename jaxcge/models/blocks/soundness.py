@@ -96,7 +96,7 @@ def _negative_parts(blocks: Blocks, now: Any, benchmark: Any, labels: Any) -> li
     """For each member of a flexible nest, its payment where that is negative beside a positive one, and else 0."""
     scope, found = Scope(now, benchmark, dict(labels)), []
     for side, nest, axes in _flexible_nests(blocks):
-        members = [price_tree(member, axes, side.sign, scope) for member in nest.members]
+        members = [price_tree(member, axes, side.sign, scope, may_be_empty=False) for member in nest.members]
         matters = sum(summed(jnp.maximum(member.reference, 0.0), member.axes, axes) for member in members) > 0
         if not nest.elasticity.moves_with():
             matters &= scope.full(nest.elasticity, axes) != 0

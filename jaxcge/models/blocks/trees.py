@@ -149,45 +149,71 @@ class Priced(NamedTuple):
     axes: Names
     reference: Array
     value: Array
+    #: Value over reference. Where a quantity is 0 for now, it is that of one just above 0, which gradients need.
+    relative: Array
     flows: Callable[[Array], list[tuple[Flow, Names, Array]]]
 
 
-def price_tree(tree: Tree, context: Names, sign: int, scope: Scope) -> Priced:
+def _ratio(value: Array, reference: Array) -> Array:
+    return jnp.where(reference == 0, 1.0, divide(value, reference))
+
+
+def price_tree(tree: Tree, context: Names, sign: int, scope: Scope, may_be_empty: bool = True) -> Priced:
     """`sign` is 1 for inputs and -1 for outputs. Quantities are the derivatives of `value` in the users' prices."""
     axes = tree.axes_within(context)
     if isinstance(tree, Flow):
-        flow, quantity = tree, scope.full(tree.quantity, axes)
+        flow, quantity, price = tree, scope.full(tree.quantity, axes), scope.full(tree.price, axes)
         paid = scope.along(flow.commodity, axes) * tax_factor(flow, axes, sign, scope)
-        return Priced(
-            axes,
-            quantity * scope.along(flow.price, axes),
-            quantity * paid,
-            lambda level: [(flow, axes, quantity * level)],
-        )
-    members, shape = [price_tree(member, axes, sign, scope) for member in tree.members], scope.shape(axes)
-    reference = sum(summed(member.reference, member.axes, axes) for member in members)
-    if tree.is_fixed:
-        value, uses = sum(summed(member.value, member.axes, axes) for member in members), None
-    else:
-        counts = [math.prod(scope.shape(member.axes[: len(member.axes) - len(axes)])) for member in members]
-        weights, costs = (
-            jnp.concatenate(
-                [getattr(member, side).reshape(count, *shape) for member, count in zip(members, counts, strict=True)]
-            )
-            for side in ("reference", "value")
-        )
-        is_number = tree.elasticity.operation == "number"
-        elasticity = sign * (tree.elasticity.detail if is_number else scope.along(tree.elasticity, axes))
-        index, use = CES.calibrate(weights).demand(
-            jnp.where(weights == 0, 1.0, divide(costs, weights)), elasticity=elasticity
-        )
-        value, uses = reference * index, [use[sum(counts[:k]) : sum(counts[: k + 1])] for k in range(len(counts))]
+        relative = _ratio(paid, price) if flow.quantity.moves_with() else _ratio(quantity * paid, quantity * price)
+        return Priced(axes, quantity * price, quantity * paid, relative, lambda level: [(flow, axes, quantity * level)])
+    members = [price_tree(member, axes, sign, scope, may_be_empty) for member in tree.members]
+    reference = jnp.asarray(sum(summed(member.reference, member.axes, axes) for member in members))
+    index, use = _combine(tree, members, axes, sign, scope)
+    if may_be_empty and (awake := _awakened(tree, axes, scope)) is not None:
+        # An empty nest has the mix that it would start with.
+        starting = [price_tree(member, axes, sign, awake, may_be_empty=False) for member in tree.members]
+        first_index, first_use = _combine(tree, starting, axes, sign, awake)
+        index = jnp.where(reference == 0, first_index, index)
+        use = None if use is None else jnp.where((reference == 0)[None], first_use, use)
+    value = sum(summed(member.value, member.axes, axes) for member in members) if use is None else reference * index
 
     def flows(level: Array) -> list[tuple[Flow, Names, Array]]:
-        found = []
-        for k, member in enumerate(members):
-            own = jnp.expand_dims(level, range(len(member.axes) - len(axes)))
-            found += member.flows(own if uses is None else own * uses[k].reshape(member.value.shape))
+        found, first = [], 0
+        for member in members:
+            own, count = jnp.expand_dims(level, range(len(member.axes) - len(axes))), _count(member, axes, scope)
+            found += member.flows(own if use is None else own * use[first : first + count].reshape(member.value.shape))
+            first += count
         return found
 
-    return Priced(axes, jnp.asarray(reference), jnp.asarray(value), flows)
+    return Priced(axes, reference, jnp.asarray(value), index, flows)
+
+
+def _count(member: Priced, axes: Names, scope: Scope) -> int:
+    return math.prod(scope.shape(member.axes[: len(member.axes) - len(axes)]))
+
+
+def _combine(nest: Nest, members: list[Priced], axes: Names, sign: int, scope: Scope) -> tuple[Array, Any]:
+    """A nest's price index, and the use of each member, which is None in fixed proportions."""
+    if nest.is_fixed:
+        value, reference = (
+            sum(summed(getattr(member, side), member.axes, axes) for member in members)
+            for side in ("value", "reference")
+        )
+        return _ratio(jnp.asarray(value), jnp.asarray(reference)), None
+    weights, prices = (
+        jnp.concatenate([getattr(m, side).reshape(_count(m, axes, scope), *scope.shape(axes)) for m in members])
+        for side in ("reference", "relative")
+    )
+    is_number = nest.elasticity.operation == "number"
+    elasticity = sign * (nest.elasticity.detail if is_number else scope.along(nest.elasticity, axes))
+    return CES.calibrate(weights).demand(prices, elasticity=elasticity)
+
+
+def _awakened(nest: Nest, axes: Names, scope: Scope) -> Scope | None:
+    """If every quantity in a nest can move, the scope in which what they depend on has left zero."""
+    moving = [flow.quantity.moves_with() for flow, _ in flows_of(nest, axes)]
+    if not all(moving):
+        return None
+    names = sorted(name for kind, name in set().union(*moving) if kind in ("parameter", "auxiliary"))
+    moved = {name: jnp.where(scope.now[name] == 0, 0.5, scope.now[name]) for name in names}
+    return scope._replace(now={**scope.now, **moved})
