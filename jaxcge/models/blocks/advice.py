@@ -62,7 +62,7 @@ def free_numeraire(model: Any) -> str:
     scope = model.scope({name: values[name] for name in start})
     if scope.full(model.unit, ()) > _NEARLY_FREE * model.numbers["price_level"]:
         return ""
-    worth = {}
+    worth: dict[str, float] = {}
     for item in model.declared:
         if item.term.operation == "commodity":
             is_priced = item.exists & (np.asarray(item.benchmark) > 0)

@@ -174,7 +174,7 @@ class Term(eqx.Module):
     def only_where(self, mask: np.ndarray, axes: Names) -> "Term":
         return self._combined("only where", self._table(mask, axes))
 
-    def or_else(self, values: np.ndarray, axes: Names) -> "Term":
+    def or_else(self, values: Any, axes: Names) -> "Term":
         """With `values` in place of its zeros."""
         return self._combined("or else", self._table(values, axes))
 
