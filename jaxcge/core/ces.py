@@ -85,9 +85,10 @@ def _many(share: Array, given: Array, elasticity: Any) -> tuple[Array, Array]:
     literal = elasticity if isinstance(elasticity, int | float) else None
     if literal == 0:
         return jnp.where(empty, 1.0, _weighted(share, given)), jnp.ones_like(share)
+    elasticity = jnp.reshape(elasticity, (1,) * (share.ndim - 1 - jnp.ndim(elasticity)) + jnp.shape(elasticity))
     # Logs and powers are taken before broadcasting, since nests often share their prices and their elasticity.
     is_shared = given.size < share.size
-    floor = VANISHED if is_shared or literal is not None else _floor(elasticity == 0)
+    floor = VANISHED if is_shared or literal is not None else _floor(elasticity[None] == 0)
     price = jnp.maximum(given, floor)
     # Not `given - price`, which a fused multiply-add leaves a rounding error short of zero.
     log_price, shortfall = jnp.log(price), _weighted(share, jnp.minimum(given - floor, 0.0))
@@ -95,7 +96,7 @@ def _many(share: Array, given: Array, elasticity: Any) -> tuple[Array, Array]:
     if literal == 1:
         index = jnp.where(is_defined, jnp.exp(_weighted(share, log_price)), jnp.nan)
         return index, jnp.where(empty, 1.0, index[None] / price)
-    exponent = 1 - jnp.reshape(elasticity, (1,) * (share.ndim - 1 - jnp.ndim(elasticity)) + jnp.shape(elasticity))
+    exponent = 1 - elasticity
     # Any centre gives the same index.
     centre = jax.lax.stop_gradient(_usual(log_price) if is_shared else _dominant(log_price, used, exponent))
     gap = log_price - centre[None]
@@ -116,7 +117,9 @@ def _usual(log_price: Array) -> Array:
 def _dominant(log_price: Array, used: Array, exponent: Array) -> Array:
     """The centre at which no power of an input in use exceeds 1, however far apart the prices are."""
     sign = jnp.where(exponent < 0, -1.0, 1.0)
-    return jnp.where(used.any(0), sign * jnp.where(used, sign * log_price, -jnp.inf).max(0, initial=-jnp.inf), 0.0)
+    return jnp.where(
+        used.any(0), sign * jnp.where(used, sign[None] * log_price, -jnp.inf).max(0, initial=-jnp.inf), 0.0
+    )
 
 
 def _capped(log_power: Array, used: Array) -> Array:
