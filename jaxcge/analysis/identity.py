@@ -28,7 +28,8 @@ def fingerprint(task: Task, design: Design, description: dict[str, Any]) -> str:
     leaves, structure = jax.tree.flatten(task)
     # A stamp changes with any edit of a user's code. `equations_record` says whether that matters.
     shape = re.sub(r"stamp='\w*'", "", _ADDRESS.sub("", str(structure)))
-    digest = hashlib.sha256(repr((__version__, shape, description)).encode())
+    facts = {key: value for key, value in description.items() if key not in ("notes", "warnings")}
+    digest = hashlib.sha256(repr((__version__, shape, facts)).encode())
     sample = getattr(design, "table", design.points(0, min(design.count, 4)))
     for array in (*leaves, sample):
         digest.update(np.asarray(array).tobytes())

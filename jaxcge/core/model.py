@@ -48,6 +48,8 @@ class Model(eqx.Module):
     calibration: Any = eqx.field(default=None, kw_only=True)
     #: The unknowns at the benchmark, if it had to be solved for.
     origin: Any = eqx.field(default=None, kw_only=True)
+    #: What `calibration` was before the benchmark was solved for. The equations go on seeing that.
+    first_calibration: Any = eqx.field(default=None, kw_only=True)
 
     # Equinox wraps a method in a new module at every access, which takes longer than most methods here.
     __getattribute__ = object.__getattribute__

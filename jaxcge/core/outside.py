@@ -30,6 +30,8 @@ def stamp_of(model_type: type) -> str:
 
 def run_equations(model: Any, x: Any) -> Any:
     """What the equations change themselves, such as a count of their calls, is no change of their data."""
+    if model.first_calibration is not None:
+        model = model.with_fields(calibration=model.first_calibration)
     before, conditions = stamp_of(type(model)), model.equations(x)
     if before:
         _SAME_AS[_digest(type(model))] = before

@@ -91,7 +91,8 @@ def rebase(model: M, *, start: Mapping[str, Any] | None = None) -> M:
     if not outcome["converged"]:
         raise diagnosis.failure(model, against, search)
     origin = diagnosis.inspect(model.bare(), against, search.z, search.reached)["at"].unknowns
-    return model.with_fields(origin=origin, calibration=model.parameter_values())
+    first = model.calibration if model.first_calibration is None else model.first_calibration
+    return model.with_fields(origin=origin, calibration=model.parameter_values(), first_calibration=first)
 
 
 def base_values(model: Model, base: Result) -> Values:

@@ -91,3 +91,9 @@ def test_a_scenario_that_changes_nothing_says_so(textbook, run_text):
     status, printed = run_text("[scenarios.same]\nscale.tariff = 1\n[scenarios.other]\nset.tariff = 0")
     assert (status, "Warning: same: This scenario changes no parameter" in printed) == (0, True)
     assert "changes no parameter" not in run_text("")[1]
+
+
+def test_a_bundled_model_can_be_rebased_on_other_taxes(textbook):
+    free = textbook.set(tariff=0)
+    expected = cge.solve(free.set(tariff=0.3, cet=4), base=free.set(cet=4)).ev
+    assert cge.solve(cge.rebase(free).set(tariff=0.3, cet=4)).ev == near(expected)

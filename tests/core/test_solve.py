@@ -42,7 +42,9 @@ def test_forward_mode_and_hessians_match_differences(ev, derivatives, elasticity
     x = np.array([0.2, elasticity, 1.0, 0.25])
     forward, hessian = derivatives(x)
     assert forward[0] == near(slope(lambda step: ev(x + step * np.eye(4)[0])), rel=1e-6)
-    differences = [slope_from_above(lambda step, unit=unit: derivatives(x + step * unit)[0]) for unit in np.eye(4)]
+    differences = [
+        slope_from_above(lambda step, unit=unit: derivatives(x + step * unit)[0], step=2e-3) for unit in np.eye(4)
+    ]
     np.testing.assert_allclose(hessian, differences, rtol=1e-6)
 
 

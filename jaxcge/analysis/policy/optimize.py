@@ -73,7 +73,7 @@ def optimize(
     name = f"mean {name} over {share}{design.count:,} draws" if design else name
     final = search.problem.chosen.apply(search.chain, best.x)
     found = describe(best, name, model, solve_chain(final)[-1], _means(response, best.x))
-    found.notes.extend(search.placed.notes)
+    found.notes.extend([*search.placed.notes, *([design.caveat] if design and design.caveat else [])])
     doubts = dict.fromkeys([*found.result.doubts, *search.placed.warnings])
     found.warnings.extend(text for text in doubts if text != NO_CHANGE)
     heights = [aim.sign * summit.height for summit in sound]
