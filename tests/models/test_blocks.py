@@ -1,6 +1,7 @@
 """Textbook economies whose answers are known from GAMS, MPSGE.jl or algebra."""
 
 import runpy
+import warnings
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -226,7 +227,8 @@ def test_an_equilibrium_that_is_not_unique_solves_and_its_gradient_is_flagged(tr
         result = cge.solve(autarky)
     assert 0.954842 <= result.PFX <= 0.964393
     assert cge.check(result).undetermined == ["PFX"]
-    with pytest.raises(cge.SolveError, match="not locally unique"):
+    with pytest.raises(cge.SolveError, match="not locally unique"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The equilibrium is not determined")
         cge.gradient(autarky, "ev", "tm")
 
 
