@@ -22,6 +22,7 @@ def despite_dropped_entries(function: Callable[[Any], Array], tree: Any) -> Arra
 
     @guarded.def_jvp
     def tangent(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Array, Array]:
+        structure: Any
         leaves, structure = jax.tree.flatten(primals[0])
         moving = {k: leaf for k, leaf in enumerate(structure.flatten_up_to(tangents[0])) if leaf is not None}
 
