@@ -163,3 +163,7 @@ class About:
     roles: tuple[tuple[str, tuple[str, ...]], ...] = ()
     #: Doubts about the data or the declarations, which every result of the model repeats.
     warnings: tuple[str, ...] = ()
+    #: Marks a base that was supplied because none was given, and which therefore follows only the elasticities.
+    is_implied_base: bool = False
+    #: Stands for the data outside the model that its equations read, so that code is compiled anew when they change.
+    stamp: str = ""
