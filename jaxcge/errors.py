@@ -13,6 +13,10 @@ class InputError(JaxcgeError, ValueError):
     """A table, study file, parameter or model that cannot be used as given."""
 
 
+class NotASamError(InputError):
+    """An input-output, supply or use table was given where a SAM is needed. `sam build` makes one from it."""
+
+
 class SolveError(JaxcgeError, RuntimeError):
     """No equilibrium, optimum or derivative was found."""
 

@@ -1,40 +1,23 @@
 """The commands that work on tables."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import jaxcge as cge
-from jaxcge.errors import InputError, printable
+from jaxcge.cli.build import build
+from jaxcge.cli.options import Decimal, Encoding, File, Out, Sheet, say, write_and_report
+from jaxcge.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Check, balance, aggregate or build a SAM.")
-
-File = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, xls, ods or Parquet.")]
-Out = Annotated[Path, typer.Option(metavar="FILE", help="The CSV or xlsx file to write.")]
-Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet, if several could be meant.")]
-Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The text's encoding, such as cp932.")]
-Decimal = Annotated[str | None, typer.Option(metavar="MARK", help='The decimal mark, "." or ",".')]
-
-
-def _say(lines: Iterable[str]) -> None:
-    print(printable("\n".join(lines)))
-
-
-def _write(sam: Any, out: Path, inputs: list[Path | None], remarks: Iterable[str] = ()) -> None:
-    from jaxcge.accounts.write import require_writable
-
-    require_writable(out, inputs)
-    cge.write_sam(sam, out)
-    _say([*sam.attrs.get("notes", ()), *remarks, f"Wrote {len(sam)} accounts to {out}"])
 
 
 @app.command()
 def check(file: File, sheet: Sheet = None, encoding: Encoding = None, decimal: Decimal = None) -> None:
     """List gaps, suspect cells, negative cells and empty accounts. Exit with 2 unless it balances to rounding."""
     found = cge.check_sam(cge.read_sam(file, sheet, encoding=encoding, decimal=decimal))
-    _say([repr(found)])
+    say([repr(found)])
     raise typer.Exit(0 if found.balanced else 2)
 
 
@@ -61,7 +44,7 @@ def balance(
     )
     changes = largest_changes(sam, balanced)
     listed = ["The largest changes:", changes.to_string(index=False, float_format="{:,.7g}".format)]
-    _write(balanced, out, [file], listed if len(changes) else ["No cell changed."])
+    write_and_report(balanced, out, [file], listed if len(changes) else ["No cell changed."])
 
 
 def _cell(text: str, sam: Any) -> tuple[str, str]:
@@ -91,25 +74,9 @@ def aggregate(
     decimal: Decimal = None,
 ) -> None:
     """Merge accounts. Those that the mapping leaves out stay as they are."""
-    _write(
+    write_and_report(
         cge.aggregate_sam(cge.read_sam(file, sheet, encoding=encoding, decimal=decimal), mapping), out, [file, mapping]
     )
 
 
-@app.command()
-def build(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The input-output or use table.")],
-    roles: Annotated[Path, typer.Option(metavar="ROLES.toml", help="The roles of its rows and columns.")],
-    out: Out,
-    make: Annotated[Path | None, typer.Option(metavar="FILE", help="The make table.")] = None,
-    make_sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Its sheet; without --make, in FILE.")] = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
-    decimal: Decimal = None,
-) -> None:
-    """Make a SAM for the standard model from an input-output table, or from make and use tables."""
-    from jaxcge.study.reading import read_toml
-
-    use = cge.read_table(file, sheet, encoding=encoding, decimal=decimal)
-    made = cge.read_table(make or file, make_sheet, encoding=encoding, decimal=decimal) if make or make_sheet else None
-    _write(cge.build_sam(use, read_toml(roles)[0], made), out, [file, roles, make])
+app.command()(build)

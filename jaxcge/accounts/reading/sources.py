@@ -16,6 +16,7 @@ import pandas as pd
 from jaxcge.accounts.reading.decoding import MOST_BYTES, decode, read_bytes
 from jaxcge.accounts.reading.grid import Grid, NoTable, column_name, label_of, require_size
 from jaxcge.accounts.reading.numbers import has_numbers, is_numeric
+from jaxcge.accounts.reading.ranges import parse_range, within
 from jaxcge.accounts.reading.workbooks import sheets_of
 from jaxcge.errors import InputError, listing
 
@@ -24,11 +25,19 @@ Source: TypeAlias = str | Path | pd.DataFrame
 _SEPARATORS = "\t;|,"
 
 
-def from_one_sheet(source: Source, sheet: str | None, encoding: str | None, read: Callable[[Grid], T], what: str) -> T:
+def from_one_sheet(
+    source: Source,
+    sheet: str | None,
+    encoding: str | None,
+    read: Callable[[Grid], T],
+    what: str,
+    *,
+    range: str | None = None,
+) -> T:
     """What `read` finds in the only sheet that holds such a table."""
     found: dict[str | None, Any] = {}
     absent: list[Any] = []
-    for grid in grids_of(source, sheet, encoding):
+    for grid in grids_of(source, sheet, encoding, range=range):
         try:
             found[grid.sheet] = _with_labels_anywhere(grid, read)
         except NoTable as error:
@@ -62,7 +71,25 @@ def _with_labels_anywhere(grid: Grid, read: Callable[[Grid], T]) -> T:
             raise error from None
 
 
-def grids_of(source: Source, sheet: str | None, encoding: str | None) -> Iterator[Grid]:
+def grids_of(source: Source, sheet: str | None, encoding: str | None, *, range: str | None = None) -> Iterator[Grid]:
+    """Each sheet, or the part of it in `range`."""
+    if range is None:
+        yield from _whole_grids(source, sheet, encoding)
+        return
+    part, empty, found = parse_range(range, sheet), [], False
+    for grid in _whole_grids(source, part.sheet, encoding):
+        try:
+            kept = within(grid, part)
+        except NoTable as error:
+            empty.append(error)
+        else:
+            found = True
+            yield kept
+    if empty and not found:
+        raise empty[0]
+
+
+def _whole_grids(source: Source, sheet: str | None, encoding: str | None) -> Iterator[Grid]:
     if isinstance(source, pd.DataFrame):
         yield _from_frame(source, source.attrs.get("source", "the table"))
         return

@@ -1,0 +1,34 @@
+"""The options and the output that the commands on tables share."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import jaxcge as cge
+from jaxcge.errors import printable
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, xls, ods or Parquet.")]
+Out = Annotated[Path, typer.Option(metavar="FILE", help="The CSV or xlsx file to write.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet, if several could be meant.")]
+Range = Annotated[
+    str | None,
+    typer.Option(
+        "--range", metavar="CELLS", help="The cells to read, with their labels: A1:E5, Sheet!A1:E5, C4: or 4:70."
+    ),
+]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The text's encoding, such as cp932.")]
+Decimal = Annotated[str | None, typer.Option(metavar="MARK", help='The decimal mark, "." or ",".')]
+
+
+def say(lines: Iterable[str]) -> None:
+    print(printable("\n".join(lines)))
+
+
+def write_and_report(sam: Any, out: Path, inputs: list[Path | None], remarks: Iterable[str] = ()) -> None:
+    from jaxcge.accounts.write import require_writable
+
+    require_writable(out, inputs)
+    cge.write_sam(sam, out)
+    say([*sam.attrs.get("notes", ()), *remarks, f"Wrote {len(sam)} accounts to {out}"])
