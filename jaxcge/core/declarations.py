@@ -167,3 +167,5 @@ class About:
     is_implied_base: bool = False
     #: Stands for the data outside the model that its equations read, so that code is compiled anew when they change.
     stamp: str = ""
+    #: The accounts whose role the user did not give.
+    guessed: tuple[str, ...] = ()

@@ -83,6 +83,7 @@ def about(
     notes: Sequence[str],
     roles: Mapping[str, Sequence[str]] | None = None,
     warnings: Sequence[str] = (),
+    guessed: Sequence[str] = (),
 ) -> About:
     return About(
         source=attrs.get("source", ""),
@@ -91,4 +92,5 @@ def about(
         notes=tuple(notes),
         roles=tuple((role, tuple(names)) for role, names in (roles or {}).items()),
         warnings=tuple(warnings),
+        guessed=tuple(guessed),
     )
