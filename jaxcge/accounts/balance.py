@@ -11,6 +11,9 @@ from jaxcge.accounts.gaps import LARGEST_ROUNDING_SHARE, cell_precision, gap_tab
 from jaxcge.accounts.sam import amount, as_sam, make_sam, source_of
 from jaxcge.errors import InputError, listing, require_known
 
+# A cell under this share of the larger of its two accounts is a crumb.
+_CRUMB = 1e-4
+
 
 def balance_sam(
     sam: pd.DataFrame, *, fixed: Iterable[tuple[str, str]] = (), totals: Mapping[str, float] | None = None
@@ -32,10 +35,10 @@ def balance_sam(
         require_known(name, accounts, "account")
         if not np.isfinite(total):
             raise InputError(f"The total of {name} must be a finite number; got {total}.")
-    notes, doomed = list(sam.attrs.get("notes", ())), _left_by_rounding(sam) & free
+    notes, stranded, is_bound = list(sam.attrs.get("notes", ())), _stranded(values), totals or values[~free].any()
+    doomed = stranded & _crumbs(values) & free
     if doomed.any():
-        cells = (f"row {accounts[i]}, column {accounts[j]} ({amount(values[i, j])})" for i, j in np.argwhere(doomed))
-        notes.append(f"Set to zero, as rounding has erased the flows that would balance them: {listing(cells)}.")
+        notes.append(f"Set to zero, as rounding has erased the flows that would balance them: {_cells(sam, doomed)}.")
         values[doomed], free = 0.0, free & ~doomed
     rows, columns = np.nonzero(free)
     receipts, payments = (
@@ -56,23 +59,36 @@ def balance_sam(
     if not unmet.any():
         values[free], unmet = closest_cells(values[free], constraints, targets)
     if unmet.any():
+        lost = stranded & ~doomed
+        cause = f" Nothing flows back to the payer of: {_cells(sam, lost)}." * bool(lost.any())
+        remedy = ", or fix fewer cells and totals" if is_bound else ", or clear the cell" * bool(lost.any())
         raise InputError(
             f"{source_of(sam)}: no balanced SAM keeps every sign, zero, fixed cell and total. The accounts that cannot "
-            f"be met: {listing(dict.fromkeys(names[unmet]))}. Add the missing flow, or fix fewer cells and totals."
+            f"be met: {listing(dict.fromkeys(names[unmet]))}.{cause} Add the missing flow{remedy}."
         )
     return make_sam(values, accounts, **sam.attrs | {"notes": notes})
 
 
-def _left_by_rounding(sam: pd.DataFrame) -> np.ndarray:
-    """Cells of a few units in the last digit from which no money can flow back to the payer."""
+def _cells(sam: pd.DataFrame, chosen: np.ndarray) -> str:
+    return listing(
+        f"row {sam.index[i]}, column {sam.index[j]} ({amount(sam.iat[i, j])})" for i, j in np.argwhere(chosen)
+    )
+
+
+def _stranded(values: np.ndarray) -> np.ndarray:
+    """Cells from which no money can flow back to the payer."""
     from scipy.sparse import csgraph
 
-    values = sam.to_numpy()
     circuit = csgraph.connected_components((values > 0) | (values.T < 0), connection="strong")[1]
-    slight = (np.abs(values) <= 3 * cell_precision(values)) & (
-        np.abs(values) <= LARGEST_ROUNDING_SHARE * np.abs(values).sum(0).max()
-    )
-    return (circuit[:, None] != circuit[None]) & slight
+    return (circuit[:, None] != circuit[None]) & (values != 0)
+
+
+def _crumbs(values: np.ndarray) -> np.ndarray:
+    """Cells of a few units in the last digit, or next to nothing beside their accounts."""
+    sizes = np.abs(values)
+    totals = np.maximum(sizes.sum(0), sizes.sum(1))
+    last_digit = (sizes <= 3 * cell_precision(values)) & (sizes <= LARGEST_ROUNDING_SHARE * sizes.sum(0).max())
+    return last_digit | (sizes <= _CRUMB * np.maximum.outer(totals, totals))
 
 
 def largest_changes(before: pd.DataFrame, after: pd.DataFrame, most: int = 10) -> pd.DataFrame:

@@ -13,8 +13,8 @@ from jaxcge.accounts.sam import amount, as_sam, source_of
 from jaxcge.errors import listing
 
 _MOST_LISTED = 20
-_FACTOR = re.compile(r"(factor\.)?f?(lab|cap|land|lnd)|wage|[lk]\.", re.IGNORECASE)
-_HOUSEHOLD = re.compile(r"(agent\.)?(hoh|hh|household)", re.IGNORECASE)
+_FACTOR = re.compile(r"lab|cap|land|lnd|wage|factor|salar|trabaj|travail|^[lk](\.|$)", re.IGNORECASE)
+_HOUSEHOLD = re.compile(r"hoh|hh|househ|hogar|m[eé]nage|famil", re.IGNORECASE)
 
 
 class Suspect(NamedTuple):
@@ -85,23 +85,38 @@ class SamCheck:
 
 
 def gap_in_words(name: object, row: pd.Series) -> str:
-    return f"account {name} receives {amount(row.receives)} but pays {amount(row.pays)} (gap {100 * row.share:.2g}%)"
+    percent = f"{100 * row.share:.0f}" if row.share >= 0.1 else f"{100 * row.share:.2g}"
+    return f"account {name} receives {amount(row.receives)} but pays {amount(row.pays)} (gap {percent}%)"
 
 
 def check_sam(sam: pd.DataFrame) -> SamCheck:
     sam = as_sam(sam)
     gaps, values, accounts = gap_table(sam), sam.to_numpy(), sam.index
     unbalanced = gaps[unexplained(gaps)].sort_values("gap", key=abs, ascending=False, kind="stable")
-    factors, households = ([bool(pattern.match(name)) for name in accounts] for pattern in (_FACTOR, _HOUSEHOLD))
+    suspects = _suspects(sam, gaps[gaps["gap"].abs() > gaps["rounding"]])
     return SamCheck(
         sam,
         gaps,
         unbalanced,
-        _suspects(sam, gaps[gaps["gap"].abs() > gaps["rounding"]]),
+        [suspect for suspect in suspects if unbalanced.index.isin(suspect[:2]).any()],
         [(accounts[i], accounts[j]) for i, j in np.argwhere(values < 0)],
         list(accounts[~values.any(0) & ~values.any(1)]),
-        bool(values[np.ix_(factors, households)].sum() > values[np.ix_(households, factors)].sum()),
+        _is_transposed(values, accounts),
     )
+
+
+def _is_transposed(values: np.ndarray, accounts: pd.Index) -> bool:
+    """Whether households spend on the factors as they should earn from them.
+
+    A transposed SAM balances as well, so names must propose the candidates. The flows decide: a capital account
+    that takes households' saving gets a small part of their outlay, and factors would get much of it.
+    """
+    households = np.array([bool(_HOUSEHOLD.search(name)) for name in accounts])
+    factors = np.array([bool(_FACTOR.search(name)) for name in accounts]) & ~households
+    # A factor does not trade with itself, nor both ways with households, as a sector or an enterprise may.
+    spent, earned = values[:, households].sum(1), values[households].sum(0)
+    reversed_flow = spent[factors & (values.diagonal() == 0) & (earned <= 0.1 * spent)].sum()
+    return bool(reversed_flow > 0.45 * spent[~households].sum() > 0 and earned[factors].sum() < 0.1 * reversed_flow)
 
 
 def _suspects(sam: pd.DataFrame, gaps: pd.DataFrame) -> list[Suspect]:

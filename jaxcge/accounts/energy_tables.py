@@ -1,5 +1,6 @@
 """The four tables that the energy model is calibrated to."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 from jaxcge.accounts.bundled import DATA_SETS, data_path, describe_data
 from jaxcge.accounts.reading.records import respelled
 from jaxcge.accounts.reading.tables import read_table
+from jaxcge.errors import InputError, require_known
 
 _SHEETS = ("SAM", "Vtable", "VAT", "CO2")
 _KEYWORDS = [
@@ -26,12 +28,30 @@ class EnergyTables:
     attrs: dict[str, Any] = field(default_factory=dict)
 
 
-def read_energy_tables(source: str | Path, *, encoding: str | None = None, decimal: str | None = None) -> EnergyTables:
-    """A workbook with sheets SAM, Vtable, VAT and CO2; a folder of CSV files so named; or a bundled name."""
+def read_energy_tables(
+    source: str | Path,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    range: Mapping[str, str] | None = None,
+) -> EnergyTables:
+    """A workbook with sheets SAM, Vtable, VAT and CO2; a folder of CSV files so named; or a bundled name.
+
+    `range` gives the cells of any of the four, as {"SAM": "A3:Z40"}.
+    """
+    ranges = range or {}
+    if not isinstance(ranges, Mapping):
+        raise InputError(f'There are four energy tables, so range must say which: {{ SAM = "{range}" }}.')
+    for name in ranges:
+        require_known(name, _SHEETS, "table under range:")
+    cells: dict[str, dict[str, Any]] = {name: {"range": text} for name, text in ranges.items()}
     is_bundled = source in DATA_SETS
     path = data_path(str(source)) if is_bundled else Path(source)
     places = [(path / f"{sheet}.csv", None) if path.is_dir() else (path, sheet) for sheet in _SHEETS]
-    use, make, *others = (read_table(file, sheet, encoding=encoding, decimal=decimal) for file, sheet in places)
+    use, make, *others = (
+        read_table(file, sheet, encoding=encoding, decimal=decimal, **cells.get(name, {}))
+        for name, (file, sheet) in zip(_SHEETS, places, strict=True)
+    )
     tables = [respelled(table, [*make.columns, *make.index, *_KEYWORDS]) for table in (use, make, *others)]
     notes = [note for table in tables for note in table.attrs["notes"]]
     attrs = describe_data(str(source)) if is_bundled else {"source": path.name, "notes": notes}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -21,8 +22,14 @@ def read_regional_table(
     encoding: str | None = None,
     decimal: str | None = None,
     merge: Mapping[str, str] | None = None,
+    range: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """From a file, a DataFrame or a bundled name. `merge` adds sectors or regions to others, as {"scrap": "other"}."""
+    """From a file, a DataFrame or a bundled name. `merge` adds sectors or regions to others, as {"scrap": "other"}.
+
+    `range`, `columns` and `where` are as for `read_sam`.
+    """
     name = source if isinstance(source, str) and source in DATA_SETS else None
     table = read_records(
         data_path(name) if name else source,
@@ -32,6 +39,9 @@ def read_regional_table(
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
+        range=range,
+        columns=columns,
+        where=where or {},
     )
     attrs = describe_data(name) if name else table.attrs
     for key in ("row", "column"):
@@ -40,7 +50,7 @@ def read_regional_table(
         row, origin, column, destination = table.loc[twice, KEYS].iloc[0]
         raise InputError(
             f"{source_of(table)}: the cell of row {row} from {origin}, column {column} in {destination} "
-            "is given twice. Keep one, or add them."
+            "is given twice. Keep one, add them, or pick one table with where."
         )
     if merge:
         for label in merge:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Real
+from os import PathLike
 from typing import Any, ClassVar
 
 import numpy as np
@@ -226,6 +227,9 @@ def from_estimates(table: Any, distribution: str = "lognormal", **options: Any) 
     """
     kinds: dict[str, Any] = {"lognormal": LogNormal, "normal": TruncatedNormal, "truncated_normal": TruncatedNormal}
     require_known(distribution, kinds, "distribution for estimates")
+    if not hasattr(table, "columns"):
+        path = str(table) if isinstance(table, str | PathLike) else "estimates.csv"
+        raise InputError(f'from_estimates needs a DataFrame, such as pandas.read_csv({path!r}, index_col="label").')
     source = table.attrs.get("source", "the table of estimates")
     if missing := [name for name in ("estimate", "standard_error") if name not in table.columns]:
         raise InputError(f'{source} has no column "{missing[0]}". It needs labels, "estimate" and "standard_error".')

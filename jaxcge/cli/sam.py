@@ -7,16 +7,56 @@ import typer
 
 import jaxcge as cge
 from jaxcge.cli.build import build
-from jaxcge.cli.options import Decimal, Encoding, File, Out, Sheet, say, write_and_report
+from jaxcge.cli.options import Decimal, Encoding, File, Out, Range, Sheet, say, write_and_report
 from jaxcge.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Check, balance, aggregate or build a SAM.")
 
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(metavar="PART=HEADING", help="A long table's heading for row, column or value. May be repeated."),
+]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(metavar="HEADING=VALUE", help="The records of a long table to keep. May be repeated."),
+]
+
+
+def _pairs(texts: list[str] | None, flag: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not equals or name in pairs:
+            raise InputError(f'{flag} needs NAME=VALUE, once for each name; got "{text}".')
+        pairs[name] = value
+    return pairs
+
+
+def _read(
+    file: Path,
+    sheet: str | None,
+    encoding: str | None,
+    decimal: str | None,
+    range: str | None,
+    columns: list[str] | None,
+    where: list[str] | None,
+) -> Any:
+    headings, wanted = _pairs(columns, "--columns"), _pairs(where, "--where")
+    return cge.read_sam(file, sheet, encoding=encoding, decimal=decimal, range=range, columns=headings, where=wanted)
+
 
 @app.command()
-def check(file: File, sheet: Sheet = None, encoding: Encoding = None, decimal: Decimal = None) -> None:
+def check(
+    file: File,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    range: Range = None,
+    columns: Columns = None,
+    where: Where = None,
+) -> None:
     """List gaps, suspect cells, negative cells and empty accounts. Exit with 2 unless it balances to rounding."""
-    found = cge.check_sam(cge.read_sam(file, sheet, encoding=encoding, decimal=decimal))
+    found = cge.check_sam(_read(file, sheet, encoding, decimal, range, columns, where))
     say([repr(found)])
     raise typer.Exit(0 if found.balanced else 2)
 
@@ -34,11 +74,14 @@ def balance(
     sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
+    range: Range = None,
+    columns: Columns = None,
+    where: Where = None,
 ) -> None:
     """Balance by cross-entropy, keeping signs and zeros."""
     from jaxcge.accounts.balance import largest_changes
 
-    sam = cge.read_sam(file, sheet, encoding=encoding, decimal=decimal)
+    sam = _read(file, sheet, encoding, decimal, range, columns, where)
     balanced = cge.balance_sam(
         sam, fixed=[_cell(text, sam) for text in fix or ()], totals=dict(map(_total, total or ()))
     )
@@ -72,10 +115,13 @@ def aggregate(
     sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
+    range: Range = None,
+    columns: Columns = None,
+    where: Where = None,
 ) -> None:
     """Merge accounts. Those that the mapping leaves out stay as they are."""
     write_and_report(
-        cge.aggregate_sam(cge.read_sam(file, sheet, encoding=encoding, decimal=decimal), mapping), out, [file, mapping]
+        cge.aggregate_sam(_read(file, sheet, encoding, decimal, range, columns, where), mapping), out, [file, mapping]
     )
 
 

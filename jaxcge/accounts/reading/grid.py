@@ -11,6 +11,7 @@ from jaxcge.errors import InputError
 from jaxcge.files import from_text
 
 MOST_CELLS = 16_000_000
+MOST_ACCOUNTS = 3000
 _TOTAL = re.compile(
     r"\b(sub-? ?)?(totals?|totale[sn]?|totaux|totaal|gesamt\w*|insgesamt)\b|[合小総]計|[行列]和|итого|всего"
     r"|^((row|column|col|grand)\.? ?)?(tot|sum|sums|summe|somme|suma|soma|計)$"
@@ -70,6 +71,13 @@ def require_size(rows: int, columns: int, source: str) -> None:
         raise InputError(
             f"{source} reaches to {address(rows - 1, columns - 1)}, past the limit of {MOST_CELLS:,} cells. "
             "Delete stray cells, or keep only the table."
+        )
+
+
+def require_few_accounts(count: int, grid: Grid) -> None:
+    if count > MOST_ACCOUNTS:
+        raise InputError(
+            f"{grid.source} has {count:,} accounts, past the limit of {MOST_ACCOUNTS:,}. Aggregate it first."
         )
 
 

@@ -70,6 +70,17 @@ def has_numbers(line: np.ndarray) -> bool:
     return any(is_numeric(cell) for cell in line)
 
 
+def rough_numbers(cells: np.ndarray) -> np.ndarray:
+    """Good enough to judge a layout by: either decimal mark, and NaN for blanks and text."""
+
+    @functools.lru_cache(maxsize=2**16, typed=True)
+    def read(cell: Any) -> float:
+        point, comma = _readings(cell) if cell != "" else (math.nan, math.nan)
+        return point if math.isfinite(point) else comma if math.isfinite(comma) else math.nan
+
+    return np.fromiter(map(read, cells.flat), float, cells.size).reshape(cells.shape)
+
+
 def read_numbers(
     grid: Grid,
     rows: Sequence[int],
@@ -77,6 +88,7 @@ def read_numbers(
     place: Callable[[int, int], str],
     decimal: str | None,
     misfit: Callable[[np.ndarray], float] | None = None,
+    blank_is_zero: bool = True,
 ) -> np.ndarray:
     """A block of cells, with blanks as 0.
 
@@ -98,8 +110,9 @@ def read_numbers(
         others = f" So {'is 1 other cell' if neither.sum() == 2 else f'are {neither.sum() - 1} others'}." * bool(
             neither.sum() > 1
         )
+        otherwise = "clear it for zero" if blank_is_zero else "remove the row"
         raise InputError(
-            f"{grid.source}: {first(neither)}, which is not a number.{others} Put a number there, or clear it for zero."
+            f"{grid.source}: {first(neither)}, which is not a number.{others} Put a number there, or {otherwise}."
         )
     if decimal is not None:
         require_known(decimal, [".", ","], "decimal mark")

@@ -1,7 +1,7 @@
 """Tables with one record to a row."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxcge.accounts.reading.grid import Grid, NoTable, address, is_total, key_of
 from jaxcge.accounts.reading.numbers import has_numbers, is_numeric, read_numbers
+from jaxcge.accounts.reading.selection import named_places, require_choices, selected
 from jaxcge.accounts.reading.sources import Source, from_one_sheet
 from jaxcge.errors import InputError, listing
 
@@ -33,8 +34,16 @@ def read_records(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    range: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """The named columns of text and of numbers. With `numbers` None, every column is one of numbers."""
+    """The named columns of text and of numbers. With `numbers` None, every column is one of numbers.
+
+    `columns` gives the file's own heading for a name. With `where`, even an empty one, the records must be of one
+    year and one country.
+    """
+    require_choices(columns, where, [*texts, *(numbers or [])])
 
     def read(grid: Grid) -> pd.DataFrame:
         wanted, candidates = [*texts, *(numbers or [])], headings(grid)
@@ -48,14 +57,17 @@ def read_records(
             keys = [heading_key(label) for label in line]
             if numbers is None:
                 return records_of(grid, row, {}, {label: k for k, label in enumerate(line) if label}, False, decimal)
-            if {*keys} >= {*wanted}:
-                places = [{name: keys.index(name) for name in names} for names in (texts, numbers)]
-                return records_of(grid, row, places[0], places[1], blank_is_zero, decimal)
+            if (given := named_places(line, columns)) is not None and {*keys, *given} >= {*wanted}:
+                own = {name: given[name] if name in given else keys.index(name) for name in wanted}
+                places = [{name: own[name] for name in names} for names in (texts, numbers)]
+                kept = grid if where is None else selected(grid, row, own.values(), where)
+                return records_of(kept, row, places[0], places[1], blank_is_zero, decimal)
+        wanted = [(columns or {}).get(name, name) for name in wanted]
         raise NoTable(
             f"{grid.source} needs a header{' with the columns ' * bool(wanted)}{listing(wanted)}, and rows below it."
         )
 
-    table = from_one_sheet(source, sheet, encoding, read, "this table")
+    table = from_one_sheet(source, sheet, encoding, read, "this table", range=range)
     table.attrs = (source.attrs if isinstance(source, pd.DataFrame) else {}) | table.attrs
     return table
 
@@ -95,7 +107,9 @@ def records_of(
         raise InputError(
             f"{grid.source}: cell {address(row, column)} ({line[column]}) is blank. Fill it in, or remove the row."
         )
-    values = read_numbers(grid, rows, list(numbers.values()), lambda _, k: list(numbers)[k], decimal)
+    values = read_numbers(
+        grid, rows, list(numbers.values()), lambda _, k: list(numbers)[k], decimal, blank_is_zero=blank_is_zero
+    )
     table = pd.DataFrame(values, columns=list(numbers))
     spelling: dict[str, str] = {}
     for position, (name, column) in enumerate(texts.items()):

@@ -1,86 +1,115 @@
 """Read a SAM, as a matrix anywhere on a sheet or as a long table of cells."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxcge.accounts.reading.grid import Grid, NoTable, address, column_name, is_check, is_total, key_of
+from jaxcge.accounts.reading import shapes
+from jaxcge.accounts.reading.grid import (
+    Grid,
+    NoTable,
+    address,
+    column_name,
+    is_check,
+    is_total,
+    key_of,
+    require_few_accounts,
+)
 from jaxcge.accounts.reading.headers import Headers, find_headers
-from jaxcge.accounts.reading.numbers import has_numbers, is_numeric, is_value, read_numbers
-from jaxcge.accounts.reading.records import heading_key, headings, records_of
+from jaxcge.accounts.reading.long_sams import HOW_TO_NAME, PARTS, long_sam
+from jaxcge.accounts.reading.numbers import has_numbers, is_numeric, read_numbers
+from jaxcge.accounts.reading.ranges import parse_range, within
+from jaxcge.accounts.reading.selection import require_choices
 from jaxcge.accounts.reading.sources import Source, from_one_sheet
 from jaxcge.accounts.sam import make_sam
-from jaxcge.errors import InputError, listing, suggestion
+from jaxcge.errors import InputError, NotASamError, listing, suggestion
 
-MOST_ACCOUNTS = 3000
-_LONG_COLUMNS = {
-    "row": ("row", "rows", "row_account", "to", "receiver", "recipient", "payee", "i"),
-    "column": ("column", "columns", "col", "column_account", "col_account", "from", "payer", "j"),
-    "value": ("value", "values", "val", "amount", "flow"),
-}
+_MOST_BLOCKS = 12
 
 
 def read_sam(
-    source: Source, sheet: str | None = None, *, encoding: str | None = None, decimal: str | None = None
+    source: Source,
+    sheet: str | None = None,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    range: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """A square DataFrame in which a column pays a row. `attrs["notes"]` says what was read and what was left out."""
-    sam = from_one_sheet(source, sheet, encoding, lambda grid: _read(grid, decimal), "a SAM")
+    """A square DataFrame in which a column pays a row. `attrs["notes"]` says what was read and what was left out.
+
+    `range` picks cells, labels included, as "A1:E5". For a long table, `columns` gives the headings of "row", "column"
+    and "value", and `where` picks records, as {"Year": 2019}. An input-output table raises `NotASamError`.
+    """
+    require_choices(columns, where, PARTS)
+    tables: dict[str | None, NotASamError] = {}
+    may_be_sams: list[bool] = []
+
+    def read(grid: Grid) -> pd.DataFrame:
+        try:
+            found = long_sam(grid, decimal, columns, where)
+            found = _only_matrix(grid, decimal) if found is None else found
+        except NotASamError as error:
+            tables[grid.sheet] = error
+            raise
+        except InputError as error:
+            may_be_sams.append(not isinstance(error, NoTable) and shapes.may_hold_sam(grid))
+            raise
+        may_be_sams.append(shapes.may_be_sam(found.to_numpy()))
+        return found
+
+    try:
+        sam = from_one_sheet(source, sheet, encoding, read, "a SAM", range=range)
+    except InputError:
+        if not tables or any(may_be_sams):
+            raise
+    # The square sheets beside an input-output table are its coefficients and its inverse.
+    if tables and not any(may_be_sams):
+        raise next(iter(tables.values()))
+    if tables:
+        sam.attrs["notes"].append(f"Passed over, as they look like input-output tables: sheets {listing(tables)}.")
     if isinstance(source, pd.DataFrame):
         sam.attrs = source.attrs | {key: value for key, value in sam.attrs.items() if value and key != "addresses"}
     return sam
 
 
-def _read(grid: Grid, decimal: str | None) -> pd.DataFrame:
-    for row, line in headings(grid):
-        keys = [heading_key(label) for label in line]
-        places = {
-            name: next((keys.index(key) for key in usual if key in keys), -1) for name, usual in _LONG_COLUMNS.items()
-        }
-        if min(places.values()) >= 0:
-            return _long(grid, row, places, decimal)
-    used = np.flatnonzero(grid.filled.any(0))
-    if len(used) == 3 and grid.filled[:, used].all(1).sum() > 4:
-        return _unnamed_long(grid, used, decimal)
-    return _matrix(grid, find_headers(grid), decimal)
+def _only_matrix(grid: Grid, decimal: str | None) -> pd.DataFrame:
+    """The sheet's SAM. If the sheet cannot be read whole, the refusal names the blocks that can."""
+    try:
+        return _matrix(grid, _headers(grid), decimal)
+    except InputError as error:
+        refusal = error
+    ranges, sams, tables = list(islice(shapes.blocks_of(grid), _MOST_BLOCKS)), {}, []
+    for cells in ranges if len(ranges) > 1 else ():
+        try:
+            block = within(grid, parse_range(cells))
+            sams[cells] = _matrix(block, _headers(block), decimal)
+        except NotASamError as error:
+            tables.append(error)
+        except InputError:
+            continue
+    tables = [refusal] if isinstance(refusal, NotASamError) else tables
+    if tables and not any(shapes.is_near_balance(sam.to_numpy()) for sam in sams.values()):
+        raise tables[0]
+    if not sams:
+        raise refusal
+    choices = listing((f"{cells} ({len(sam)} accounts)" for cells, sam in sams.items()), _MOST_BLOCKS)
+    problem = f"{grid.source} holds several blocks." if isinstance(refusal, NoTable) else refusal
+    raise InputError(f'{problem} To read one block, give --range, or range = "...", as one of: {choices}.')
 
 
-def _require_few(count: int, grid: Grid) -> None:
-    if count > MOST_ACCOUNTS:
-        raise InputError(
-            f"{grid.source} has {count:,} accounts, past the limit of {MOST_ACCOUNTS:,}. Aggregate it first."
-        )
-
-
-def _unnamed_long(grid: Grid, used: np.ndarray, decimal: str | None) -> pd.DataFrame:
-    first = int(grid.filled[:, used].all(1).argmax())
-    payees, payers = ({*map(key_of, grid.labels(grid.cells[first + 1 :, k]))} for k in used[:2])
-    if len(payees & payers) < max(2, len(payees | payers) / 2) or not has_numbers(grid.cells[first:, used[2]]):
-        return _matrix(grid, find_headers(grid), decimal)
-    if is_value(grid.cells[first, used[2]]):
-        grid = Grid(np.insert(grid.cells, first, "", axis=0), grid.source, grid.sheet, grid.notes, grid.separator)
-    grid.notes.append(f"Took the three columns of {grid.source} as the receiver, the payer and the amount.")
-    return _long(grid, first, dict(zip(_LONG_COLUMNS, used.tolist(), strict=True)), decimal)
-
-
-def _long(grid: Grid, header: int, places: dict[str, int], decimal: str | None) -> pd.DataFrame:
-    cells = records_of(
-        grid, header, {key: places[key] for key in ("row", "column")}, {"value": places["value"]}, True, decimal
-    )
-    labels = pd.unique(pd.concat([cells["row"], cells["column"]]))
-    accounts, notes = pd.Index([label for label in labels if not is_total(label)]), cells.attrs["notes"]
-    _require_few(len(accounts), grid)
-    if (twice := cells.duplicated(["row", "column"])).any():
-        row, column, _ = cells[twice].iloc[0]
-        raise InputError(
-            f"{grid.source}: the cell in row {row}, column {column} is given twice. Keep one, or add them."
-        )
-    kept, values = cells[cells["row"].isin(accounts) & cells["column"].isin(accounts)], np.zeros((len(accounts),) * 2)
-    values[accounts.get_indexer(kept["row"]), accounts.get_indexer(kept["column"])] = kept["value"]
-    totals = f" Left out as totals: {listing(label for label in labels if is_total(label))}." * (len(kept) < len(cells))
-    read = f"Read {len(kept):,} cells of {len(accounts)} accounts from {grid.source}.{totals}"
-    return make_sam(values, accounts, source=grid.source, notes=[read, *notes])
+def _headers(grid: Grid) -> Headers:
+    try:
+        return find_headers(grid)
+    except NoTable as error:
+        if shapes.is_oblong_table(grid):
+            raise shapes.InputOutputTable.of(grid, "its rows and columns have different labels") from None
+        raise NoTable(f"{error} {HOW_TO_NAME}") from None
 
 
 def _lines(labels: list[str], shared: set[str], cells: np.ndarray, grid: Grid, kind: str) -> dict[str, int]:
@@ -95,7 +124,7 @@ def _lines(labels: list[str], shared: set[str], cells: np.ndarray, grid: Grid, k
             raise InputError(
                 f'{grid.source}: account "{labels[place]}" appears twice, in {kind}s {name(found[key])} and '
                 f"{name(place)}. "
-                "Give each its own name, and each SAM its own sheet."
+                "Each account needs its own name."
             )
         if key in shared:
             found[key] = place
@@ -150,11 +179,6 @@ def _numbers_the_lines(line: np.ndarray) -> bool:
     )
 
 
-def _imbalance(values: np.ndarray) -> float:
-    sizes = np.abs(values).sum(0) + np.abs(values).sum(1)
-    return float((np.abs(values.sum(0) - values.sum(1)) / np.where(sizes > 0, sizes, 1)).mean())
-
-
 def _is_sum_of_the_rest(values: np.ndarray, within: float) -> bool:
     """Of the last account."""
     rest, lines = values[:-1, :-1], np.concatenate([values[-1, :-1], values[:-1, -1]])
@@ -166,17 +190,22 @@ def _matrix(grid: Grid, headers: Headers, decimal: str | None) -> pd.DataFrame:
     matched = {*map(key_of, down)} & {*map(key_of, across)} - {""}
     shared = {key for key in matched if not is_total(key) and key not in ("check", "diff", "difference")}
     if len(shared) < max(2, 0.6 * min(len({*down}), len({*across})) - 3):
+        if shapes.is_oblong_table(grid):
+            raise shapes.InputOutputTable.of(grid, "few of its rows have a column")
         raise NoTable(
-            f'{grid.source} holds no SAM: few of its rows have a column. For an input-output table, use "jaxcge sam '
-            'build".'
+            f"{grid.source} holds no SAM: few of its rows have a column. Use the same labels across and down."
         )
-    _require_few(len(shared), grid)
+    require_few_accounts(len(shared), grid)
     row_of, column_of = (
         _lines(down, shared, grid.cells, grid, "row"),
         _lines(across, shared, grid.cells.T, grid, "column"),
     )
     rows, columns = list(row_of.values()), [column_of[key] for key in row_of]
     grid.require_aligned(headers.row, rows)
+    count = shapes.accounts_before_totals(grid, headers, rows, columns)
+    rows, columns = rows[:count], columns[:count]
+    if {*map(key_of, down)} - matched - {""} and {*map(key_of, across)} - matched - {""}:
+        shapes.refuse_input_output(grid, headers, rows, columns)
     try:
         left_out = _left_out(grid, "row", down, across, rows, grid.cells[:, columns], headers.row)
         left_out += _left_out(grid, "column", across, down, columns, grid.cells[rows].T, headers.column)
@@ -185,11 +214,13 @@ def _matrix(grid: Grid, headers: Headers, decimal: str | None) -> pd.DataFrame:
         raise (NoTable if len(shared) < 0.75 * len({*down} | {*across}) - 3 else InputError)(str(error)) from None
     accounts = [down[row] for row in rows]
     values = read_numbers(
-        grid, rows, columns, lambda i, j: f"row {accounts[i]}, column {accounts[j]}", decimal, _imbalance
+        grid, rows, columns, lambda i, j: f"row {accounts[i]}, column {accounts[j]}", decimal, shapes.imbalance
     )
-    if len(rows) > 3 and _is_sum_of_the_rest(values, 1e-3):
-        left_out.append(f'"{accounts.pop()}", which is the sum of the rest')
+    while len(rows) > 3 and _is_sum_of_the_rest(values, 0.1 if len(rows) > 4 else 1e-3):
+        left_out.append(f'"{accounts.pop()}", which is the sum of the rest, or close to it')
         values, rows, columns = values[:-1, :-1], rows[:-1], columns[:-1]
+    if shapes.is_open_ended(values):
+        raise shapes.InputOutputTable.of(grid, "several of its accounts only receive or only pay")
     if not values.any():
         raise NoTable(f"{grid.source} has the labels of a SAM but no numbers. Fill it in.")
     where = f"{address(min(rows), min(columns))}:{address(max(rows), max(columns))}"
