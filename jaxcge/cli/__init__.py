@@ -11,7 +11,7 @@ import typer
 
 from jaxcge import __version__, cache
 from jaxcge.cli import sam
-from jaxcge.errors import JaxcgeError, SolveError, printable
+from jaxcge.errors import InputError, JaxcgeError, SolveError, printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.add_typer(sam.app, name="sam")
@@ -70,25 +70,44 @@ def run(
 ) -> None:
     """Do all that a study file asks, and print the headline table."""
     from jaxcge.report.terminal import render
+    from jaxcge.study.failures import PartlySolvedError
     from jaxcge.study.run import run_study
 
     if problem := cache.enable():
         print(f"Note: {problem}", file=sys.stderr)
-    with _progress_bar() as progress:
-        findings = run_study(
-            study, out, data=data, report=report, excel=excel, restart=restart, scheduler=scheduler, progress=progress
-        )
+    failure = None
+    try:
+        with _progress_bar() as progress:
+            findings = run_study(
+                study,
+                out,
+                data=data,
+                report=report,
+                excel=excel,
+                restart=restart,
+                scheduler=scheduler,
+                progress=progress,
+            )
+    except PartlySolvedError as error:
+        findings, failure = error.findings, error
     print(render(findings, shutil.get_terminal_size((120, 24)).columns))
-    print(f"\nThe outputs are in {out}")
+    print(f"\nThe outputs are in {out}", flush=True)
+    if failure:
+        raise failure
 
 
 @app.command()
 def describe(study: StudyPath, data: Data = None) -> None:
     """List the parameters, variables, labels and closures of a study's model."""
-    from jaxcge.study.describe import describe
+    from jaxcge.study.describe import describe, describe_refusal
     from jaxcge.study.study import Study
 
-    print(describe(Study(study, data)))
+    try:
+        print(describe(Study(study, data)))
+    except InputError as error:
+        if known := describe_refusal(error):
+            print(f"{known}\n", flush=True)
+        raise
 
 
 @app.command()

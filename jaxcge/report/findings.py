@@ -1,6 +1,6 @@
 """Everything that a study found, and its tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -24,6 +24,17 @@ class Comparison(NamedTuple):
     decimals: int | None = None
 
 
+class Failure(NamedTuple):
+    """A step that has no solution: the scenario's "equilibrium", or an analysis such as its "sweep"."""
+
+    scenario: str
+    step: str
+    cause: str
+
+    def __str__(self) -> str:
+        return f"{self.scenario} has no {self.step}: {self.cause}"
+
+
 @dataclass
 class Findings:
     """Each mapping is by scenario."""
@@ -44,10 +55,22 @@ class Findings:
     base: Model | None = None
     bases: dict[str, Model] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
+    #: Where the SAM was built from an input-output table: what its rows and columns were taken for.
+    table_roles: dict[str, Any] = field(default_factory=dict)
 
     @property
     def model(self) -> Model:
         return next(iter(self.results.values())).model
+
+    def unsolved(self) -> set[str]:
+        return {failure.scenario for failure in self.failures if failure.step == "equilibrium"}
+
+    def _remarks(self, kind: str) -> Iterator[tuple[str, str]]:
+        """The "warnings" or "notes" that the analyses' tables carry, each with its scenario."""
+        for group in (self.gradients, self.costs_of_funds, self.decompositions, self.tornadoes, self.sensitivities):
+            for scenario, table in group.items():
+                yield from ((scenario, text) for text in table.attrs.get(kind, ()))
 
     def headline(self) -> Comparison:
         model = self.model
@@ -78,14 +101,14 @@ class Findings:
             for scenario, item in group.items():
                 for text in item.warnings:
                     found.setdefault(text, {})[scenario] = None
-        for scenario, table in self.sensitivities.items():
-            for text in table.attrs.get("warnings", ()):
-                found.setdefault(text, {})[scenario] = None
+        for scenario, text in self._remarks("warnings"):
+            found.setdefault(text, {})[scenario] = None
         return [f"{', '.join(scenarios)}: {text}" for text, scenarios in found.items()]
 
     def all_notes(self) -> list[str]:
         of_sweeps = (note for item in (*self.sweeps.values(), *self.optima.values()) for note in item.notes)  # type: ignore[attr-defined]
-        return list(dict.fromkeys([*self.notes, *self.model.about.notes, *of_sweeps]))
+        of_tables = (note for _, note in self._remarks("notes"))
+        return list(dict.fromkeys([*self.notes, *self.model.about.notes, *of_sweeps, *of_tables]))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """By the name of the CSV file that each becomes."""
@@ -113,8 +136,11 @@ class Findings:
 
     def optimum_table(self) -> pd.DataFrame:
         """The first optimum's table, with a column for each further one, and the spread of the draws' own."""
-        (_, first), *others = self.optima.items()
+        (leader, first), *others = self.optima.items()
         table = first.to_frame()
+        if leader != "optimum" and any(failure.scenario == "optimum" for failure in self.failures):
+            # An optimum under uncertainty must not pass for the plain one.
+            table["value"], others = np.nan, list(self.optima.items())
         for name, found in others:
             table[name] = found.to_frame()["value"]
             for level in () if found.by_draw is None else (0.05, 0.5, 0.95):

@@ -15,7 +15,7 @@ from jaxcge.core.labels import entry_name, split_entry
 from jaxcge.core.result import Result
 from jaxcge.errors import printable
 from jaxcge.files import writing
-from jaxcge.report import plots, prose
+from jaxcge.report import plots, prose, roles
 from jaxcge.report.findings import Findings
 from jaxcge.report.numbers import heading, in_words, named, number
 from jaxcge.report.svg import as_svg
@@ -174,6 +174,11 @@ class _Page:
     def checks(self) -> Iterator[Block]:
         rows = pd.Series(prose.assumptions(self.findings.base or self.model)).to_frame("")
         yield Block("Assumptions", table=rows)
+        if taken := roles.in_full(roles.flattened(self.findings.table_roles)):
+            yield Block("Roles of the table's rows and columns", table=pd.Series(taken).to_frame(""))
+        about = self.model.about
+        if accounts := roles.in_full(roles.filled(about.roles), about.guessed):
+            yield Block("Account roles", table=pd.Series(accounts).to_frame(""))
         checks = {
             name: {
                 "Newton steps": int(result.iterations),
@@ -192,7 +197,8 @@ def render_page(findings: Findings) -> str:
     import jinja2
 
     page, scenarios = _Page(findings), []
-    for name in dict.fromkeys([*findings.results, *findings.sweeps, *findings.gradients, *findings.costs_of_funds]):
+    analysed = [*findings.sweeps, *findings.gradients, *findings.costs_of_funds, *findings.sensitivities]
+    for name in dict.fromkeys([*findings.results, *analysed, *findings.decompositions]):
         result, facts = findings.results.get(name), []
         if result is not None:
             facts = list(prose.shocks(result.model, findings.bases.get(name)))
@@ -244,6 +250,7 @@ def write_report(
                 for (name, label), value in zip(map(split_entry, gradient.index), gradient, strict=True)
             ]
             results.gradients[first] = pd.DataFrame(rows, columns=["of", "parameter", "label", "value", "elasticity"])
+            results.gradients[first].attrs = dict(gradient.attrs)
         if optimum is not None:
             results.optima["optimum"], results.results["optimum"] = optimum, optimum.result
     with writing(Path(path)) as partial:

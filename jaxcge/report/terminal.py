@@ -1,11 +1,13 @@
 """The headline tables, as text."""
 
+import textwrap
 from collections.abc import Iterator
 
 import pandas as pd
 from rich.cells import cell_len
 
 from jaxcge.errors import printable
+from jaxcge.report import roles
 from jaxcge.report.findings import Comparison, Findings
 from jaxcge.report.numbers import in_words, number
 
@@ -69,6 +71,19 @@ def sections(findings: Findings) -> Iterator[Comparison]:
             yield Comparison(f"Constraints of {name}", found.constraints.head(40))
 
 
+def _roles(findings: Findings, width: int) -> list[str]:
+    about = findings.model.about
+    if findings.table_roles:
+        title, found = "The table's rows and columns were taken as", roles.flattened(findings.table_roles)
+    else:
+        title, found = "Guessed roles", roles.filled(about.roles, about.guessed)
+    text = f"{title} (to change them, give roles under [model]): {roles.briefly(found)}."
+    wrapped = textwrap.wrap(
+        text, max(width, 40), subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
+    return wrapped if found else []
+
+
 def render(findings: Findings, width: int = 120) -> str:
     parts = [findings.title] if findings.title else []
     parts += [
@@ -77,5 +92,7 @@ def render(findings: Findings, width: int = 120) -> str:
     remarks = [
         f"{name} is measured against {base}." for name, base in findings.relative_to.items()
     ] + findings.all_notes()
-    lines = [f"Note: {text}" for text in remarks] + [f"Warning: {text}" for text in findings.warnings()]
+    lines = _roles(findings, width) + [f"Note: {text}" for text in remarks]
+    lines += [f"Warning: {text}" for text in findings.warnings()]
+    lines += [f"Failed: {failure.scenario} has no {failure.step}." for failure in findings.failures]
     return printable("\n\n".join(parts + ["\n".join(lines)] * bool(lines)))

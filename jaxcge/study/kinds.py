@@ -12,6 +12,8 @@ from jaxcge.accounts.reading.decoding import read_bytes
 from jaxcge.accounts.reading.records import read_pairs
 from jaxcge.core.model import Model
 from jaxcge.errors import InputError, require_known, suggestion
+from jaxcge.study.data import BUILDING_KEYS, sam_of
+from jaxcge.study.reading import beside
 from jaxcge.study.schema import ModelSection
 
 
@@ -36,6 +38,8 @@ class Source(NamedTuple):
     build: Callable[[Mapping[str, str]], Model]
     record: dict[str, Any]
     files: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
+    table_roles: Mapping[str, Any] = {}
 
 
 def _keywords(function: Any) -> list[str]:
@@ -48,9 +52,10 @@ def open_source(section: ModelSection, folder: Path, data: str | Path | None) ->
     kind, package = KINDS[section.kind], importlib.import_module("jaxcge")
     cls, reader = getattr(package, kind.model), getattr(package, kind.reader)
     constructor, options = getattr(cls, kind.constructor), dict(section.model_extra or {})
+    takes_sam = kind.reader == "read_sam"
+    known = [*type(section).model_fields, *_keywords(constructor), *_keywords(reader), *BUILDING_KEYS * takes_sam]
     for key in options:
-        if key not in _keywords(constructor) + _keywords(reader):
-            known = [*type(section).model_fields, *_keywords(constructor), *_keywords(reader)]
+        if key not in known:
             hint = "Parameters go under [parameters]." if key in cls.__dataclass_fields__ else suggestion(key, known)
             raise InputError(f'Unknown key "{key}". {hint}')
     name = str(data) if data is not None else section.data
@@ -64,25 +69,31 @@ def open_source(section: ModelSection, folder: Path, data: str | Path | None) ->
             else "Check the path, or give it with --data."
         )
         raise InputError(f'There is no file {path}, and no bundled data set "{name}". {hint}')
-    tables = reader(path, **{key: options.pop(key) for key in _keywords(reader) if key in options})
+    reading = {key: options.pop(key) for key in _keywords(reader) if key in options}
+    tables, options, files = (
+        sam_of(path, folder, reading, options) if takes_sam else (reader(path, **reading), options, [])
+    )
     tables.attrs.update(describe_data(name) if name in DATA_SETS else {})
     tables.attrs["names"] = tables.attrs.get("names", {}) | _names(section.names, folder)
     if section.unit is not None:
         tables.attrs["unit"] = section.unit
-    digest = hashlib.sha256()
-    for file in sorted(path.glob("*.csv")) if path.is_dir() else [path]:
-        digest.update(read_bytes(file))
-    record = {"data": name if name in DATA_SETS else path.name, "data_sha256": digest.hexdigest()}
+    record = {"data": name if name in DATA_SETS else path.name, "data_sha256": digest(path)}
+    files += [beside(folder, section.names)] if isinstance(section.names, str) else []
     return Source(
         lambda closure: constructor(tables, closure={**section.closure, **closure}, **options),
         record,
-        (path.resolve(),),
+        (path, *files),
+        tuple(tables.attrs.get("notes", ())),
+        tables.attrs.get("table_roles", {}),
     )
 
 
-def beside(folder: Path, name: str) -> Path:
-    """A path in a study file is relative to that file, and may have been typed on Windows."""
-    return folder / Path(name.replace("\\", "/")).expanduser()
+def digest(path: Path) -> str:
+    """The SHA-256 of a file, or of the tables in a folder."""
+    total = hashlib.sha256()
+    for file in sorted(path.glob("*.csv")) if path.is_dir() else [path]:
+        total.update(read_bytes(file))
+    return total.hexdigest()
 
 
 def _names(names: Mapping[str, str] | str, folder: Path) -> dict[str, str]:

@@ -14,10 +14,11 @@ from jaxcge.errors import InputError
 from jaxcge.files import write_csv, writing
 from jaxcge.report.findings import Findings
 from jaxcge.report.page import write_report
+from jaxcge.report.roles import filled
 from jaxcge.report.workbook import write_workbook
 from jaxcge.study.study import Study
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECORD = "run.json"
 
 
@@ -49,6 +50,10 @@ def record(study: Study, findings: Findings, files: list[str]) -> dict[str, Any]
         "device": jax.default_backend(),
         "study": study.content,
         **study.source.record,
+        "inputs": study.inputs,
+        "table_roles": findings.table_roles,
+        "roles": filled(study.base.about.roles),
+        "guessed": list(study.base.about.guessed),
         "unit": study.base.about.unit,
         "seed": study.file.uncertainty.seed if study.file.uncertainty else None,
         **settings(study.base),
@@ -60,6 +65,7 @@ def record(study: Study, findings: Findings, files: list[str]) -> dict[str, Any]
             name: {key: getattr(found, key) for key in ("objective", "value", "first_order_residual", "second_order")}
             for name, found in findings.optima.items()
         },
+        "failures": [failure._asdict() for failure in findings.failures],
         "notes": findings.all_notes(),
         "warnings": findings.warnings(),
         "files": files,
@@ -89,10 +95,10 @@ def remove_earlier(out: Path) -> None:
         file.unlink(missing_ok=True)
 
 
-def remove_other_draws(out: Path, findings: Findings) -> None:
-    """Finished draws of scenarios that this run did not sweep would pass for its own."""
+def remove_other_draws(out: Path, findings: Findings, given_up: list[str]) -> None:
+    """Draws of scenarios that this run did not sweep would pass for its own. Unfinished ones stay, unless given up."""
     for path in (out / "draws").glob("*/"):
-        if path.name not in findings.sweeps and Folder(path).is_finished():
+        if path.name not in findings.sweeps and (path.name in given_up or Folder(path).is_finished()):
             Folder(path).clear()
             (path / ".lock").unlink(missing_ok=True)
             with contextlib.suppress(OSError):
@@ -104,9 +110,7 @@ def write_outputs(out: Path, study: Study, findings: Findings, report: bool, exc
     tables = findings.tables()
     names = [*(f"{name}.csv" for name in tables), *["report.html"] * report, *["results.xlsx"] * excel]
     stale = [file for file in earlier_files(out) if file.name not in (RECORD, *names)]
-    if clash := [
-        name for name in (RECORD, *names) if (out / name).resolve() in study.source.files or (out / name).is_dir()
-    ]:
+    if clash := [name for name in (RECORD, *names) if (out / name).resolve() in study.files or (out / name).is_dir()]:
         raise InputError(
             f"{out / clash[0]} is this study's data, or a folder, and would be replaced. Choose another --out."
         )
@@ -122,4 +126,3 @@ def write_outputs(out: Path, study: Study, findings: Findings, report: bool, exc
         partial[RECORD].write_text(text + "\n", encoding="utf-8")
     for file in stale:
         file.unlink(missing_ok=True)
-    remove_other_draws(out, findings)

@@ -6,8 +6,9 @@ from typing import Any
 from jaxcge.analysis.decomposition import decompose
 from jaxcge.analysis.funds import marginal_cost_of_funds
 from jaxcge.analysis.policy.optimize import optimize
-from jaxcge.errors import InputError
+from jaxcge.errors import InputError, SolveError
 from jaxcge.report.findings import Findings
+from jaxcge.study.failures import attempt, solved_among
 from jaxcge.study.schema import Optimize
 from jaxcge.study.study import Study
 from jaxcge.study.uncertainty import beliefs, correlations
@@ -16,27 +17,36 @@ from jaxcge.study.uncertainty import beliefs, correlations
 def analyse_policy(study: Study, findings: Findings, doing: Callable[[str], None]) -> None:
     if funds := study.file.cost_of_funds:
         with study.at("cost_of_funds"):
-            for name, chain in study.chosen(funds.scenarios).items():
+            for name, chain in solved_among(study, findings, funds.scenarios).items():
                 doing(f"Ranking taxes in {name}")
-                findings.costs_of_funds[name] = marginal_cost_of_funds(
-                    chain[-1], funds.taxes, base=chain[:-1], rebate=funds.rebate
-                )
+                with attempt(findings, name, "cost of funds"):
+                    findings.costs_of_funds[name] = marginal_cost_of_funds(
+                        chain[-1], funds.taxes, base=chain[:-1], rebate=funds.rebate
+                    )
     if split := study.file.decomposition:
         with study.at("decomposition"):
-            for name, chain in study.chosen(split.scenarios).items():
+            for name, chain in solved_among(study, findings, split.scenarios).items():
                 doing(f"Decomposing {name}")
-                findings.decompositions[name] = decompose(chain[-1], split.of, base=chain[:-1], by=split.by)
+                with attempt(findings, name, "decomposition"):
+                    findings.decompositions[name] = decompose(chain[-1], split.of, base=chain[:-1], by=split.by)
     if section := study.file.optimize:
         with study.at("optimize"):
-            chain = study.chosen([section.scenario])[section.scenario]
-            options = section.model_dump(exclude={"scenario", "uncertainty"})
             for name, more in _searches(study, section).items():
                 doing(f"Searching for the {name}")
-                findings.optima[name] = found = optimize(chain[-1], base=chain[:-1], **options, **more)
-                findings.results[name], findings.bases[name] = found.result, chain[-2]
-                if parent := findings.relative_to.get(section.scenario):
-                    findings.relative_to[name] = parent
-                findings.descriptions[name] = f"The instruments that are best for {found.objective}"
+                with attempt(findings, name, "solution"):
+                    _search(study, findings, section, name, more)
+
+
+def _search(study: Study, findings: Findings, section: Optimize, name: str, more: dict[str, Any]) -> None:
+    chain = study.chosen([section.scenario])[section.scenario]
+    if section.scenario in findings.unsolved():
+        raise SolveError(f"The search starts from {section.scenario}, which has no equilibrium.")
+    options = section.model_dump(exclude={"scenario", "uncertainty"})
+    findings.optima[name] = found = optimize(chain[-1], base=chain[:-1], **options, **more)
+    findings.results[name], findings.bases[name] = found.result, chain[-2]
+    if parent := findings.relative_to.get(section.scenario):
+        findings.relative_to[name] = parent
+    findings.descriptions[name] = f"The instruments that are best for {found.objective}"
 
 
 def _searches(study: Study, section: Optimize) -> dict[str, dict[str, Any]]:

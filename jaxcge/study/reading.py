@@ -47,7 +47,14 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except JaxcgeError as error:
-        raise type(error)(f"{place}: {error}") from None
+        # The same error goes on, since it may carry more than its message.
+        error.args = (f"{place}: {error}",)
+        raise error from None
+
+
+def beside(folder: Path, name: str) -> Path:
+    """A path in a study file is relative to that file, and may have been typed on Windows."""
+    return folder / Path(name.replace("\\", "/")).expanduser()
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
@@ -58,7 +65,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
         re.sub(r"(\"(?:\\.|[^\"])*\"|'[^']*')|[\u00a0\u3000]", lambda found: found[1] or " ", line) for line in lines
     ]
     for number, line in enumerate(plain, start=1):
-        if re.match(r'\s*(data|points|names)\s*=\s*"[^"]*(?<!\\)\\[^\\u]', line):
+        if re.match(r'\s*(data|points|names|roles|make)\s*=\s*"[^"]*(?<!\\)\\[^\\u]', line):
             raise InputError(f"{path}, line {number}: {_HINTS[1][1]}")
     try:
         return tomllib.loads("\n".join(plain)), [note] if note else []

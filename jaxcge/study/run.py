@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxcge.analysis.chain import without_benchmark
 from jaxcge.analysis.cluster import connected
+from jaxcge.analysis.draws import Sweep
 from jaxcge.analysis.gradients import directions, gradient_table
 from jaxcge.analysis.outputs import Outputs
 from jaxcge.analysis.sensitivity import swings
@@ -22,8 +23,9 @@ from jaxcge.core.result import Result
 from jaxcge.core.solve import solve_quietly
 from jaxcge.errors import SolveError
 from jaxcge.files import exclusive
-from jaxcge.report.findings import Comparison, Findings, compare
-from jaxcge.study.outputs import remove_earlier, write_outputs
+from jaxcge.report.findings import Comparison, Failure, Findings, compare
+from jaxcge.study.failures import attempt, raise_failures, solved_among
+from jaxcge.study.outputs import remove_earlier, remove_other_draws, write_outputs
 from jaxcge.study.policy import analyse_policy
 from jaxcge.study.study import BASE, Study
 from jaxcge.study.uncertainty import analyse_sensitivity, plan_sweeps
@@ -44,7 +46,10 @@ def run_study(
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Findings:
-    """Run a study file, and write its outputs to the folder `out`. `model` takes the place of its [model] section."""
+    """Run a study file, and write its outputs to the folder `out`. `model` takes the place of its [model] section.
+
+    If only part of it can be solved, that part is written, and the SolveError that follows has it as `findings`.
+    """
     progress = progress or (lambda *_: None)
     study, folder = Study(path, data, model), None if out is None else Path(out)
     _check_names(study)
@@ -54,28 +59,33 @@ def run_study(
         findings = _solve_scenarios(study, progress)
         _differentiate(study, findings, progress)
         analyse_policy(study, findings, lambda doing: progress(doing, 0, None))
-        findings.sensitivities = analyse_sensitivity(study, functools.partial(progress, "Sobol' indices"))
+        analyse_sensitivity(study, findings, functools.partial(progress, "Sobol' indices"))
         _compare(study, findings)
         if folder and restarts:
             remove_earlier(folder)
         for name, plan in plans.items():
-            step = functools.partial(progress, f"Sweeping {name}")
-            step(0, plan.design.count)
-            with study.at(f"scenarios.{name}"):
-                findings.sweeps[name] = sweep = execute(
-                    plan, folder and folder / "draws" / name, name in restarts, step, client
-                )
-                if sweep.failed == sweep.draws:
-                    raise SolveError(
-                        f"None of the {sweep.draws:,} draws has an equilibrium that could be found. Narrow the "
-                        "distributions."
-                    )
-                if report:
+            draws, step = folder and folder / "draws" / name, functools.partial(progress, f"Sweeping {name}")
+            if name not in findings.unsolved():
+                step(0, plan.design.count)
+                with study.at(f"scenarios.{name}"), attempt(findings, name, "sweep"):
+                    findings.sweeps[name] = _with_equilibria(execute(plan, draws, name in restarts, step, client))
+            if report and name in findings.sweeps:
+                with study.at(f"scenarios.{name}"), attempt(findings, name, "tornado"):
                     findings.tornadoes[name] = swings(plan)
         if folder:
             progress("Writing", 0, None)
             write_outputs(folder, study, findings, report, excel)
+            remove_other_draws(folder, findings, restarts)
+    raise_failures(study, findings)
     return findings
+
+
+def _with_equilibria(sweep: Sweep) -> Sweep:
+    if sweep.failed == sweep.draws:
+        raise SolveError(
+            f"None of the {sweep.draws:,} draws has an equilibrium that could be found. Narrow the distributions."
+        )
+    return sweep
 
 
 def _check_names(study: Study) -> None:
@@ -106,28 +116,43 @@ def _draws_to_replace(plans: dict[str, Plan], out: Path | None, restart: bool) -
 
 def _solve_scenarios(study: Study, progress: Progress) -> Findings:
     results: dict[str, Result] = {}
+    failures: list[Failure] = []
     lineages = {name: study.lineage(name) for name in study.scenarios}
+    parents = {name: names[-2] for name, names in lineages.items() if len(names) > 1}
     for count, name in enumerate(sorted(lineages, key=lambda name: len(lineages[name]))):
         progress("Solving scenarios", count, len(lineages))
-        chain, base = without_benchmark(study.chains[name]), None
-        if len(lineages[name]) > 1:
-            base = results[lineages[name][-2]]
-        elif len(chain) > 1:
-            with study.at("parameters"):
-                base = solve_quietly(chain[0])
-        with study.at(f"scenarios.{name}"):
-            results[name] = solve_quietly(chain[-1], base=base)
-        is_empty = name != BASE and _changes_nothing(*study.chains[name][-2:])
-        results[name] = dataclasses.replace(results[name], is_empty_shock=np.bool_(is_empty))
+        if name in parents and parents[name] not in results:
+            failures.append(Failure(name, "equilibrium", f"It is relative to {parents[name]}, which has none."))
+            continue
+        try:
+            results[name] = _solve_scenario(study, name, results[parents[name]] if name in parents else None)
+        except SolveError as error:
+            failures.append(Failure(name, "equilibrium", str(error)))
+    if not results:
+        raise SolveError("\n  ".join([failures[0].cause, *map(str, failures[1:])]))
+    solved = [name for name in study.scenarios if name in results]
     return Findings(
-        {name: results[name] for name in study.scenarios},
+        {name: results[name] for name in solved},
         title=study.file.title,
         descriptions={name: scenario.description for name, scenario in study.scenarios.items()},
-        relative_to={name: names[-2] for name, names in lineages.items() if len(names) > 1},
+        relative_to={name: parents[name] for name in solved if name in parents},
         base=study.base,
-        bases={name: chain[-2] for name, chain in study.chains.items()},
+        bases={name: study.chains[name][-2] for name in solved},
         notes=list(study.notes),
+        failures=[item._replace(cause=item.cause.removeprefix(f"{study.path}, ")) for item in failures],
+        table_roles=dict(study.source.table_roles),
     )
+
+
+def _solve_scenario(study: Study, name: str, base: Result | None) -> Result:
+    chain = without_benchmark(study.chains[name])
+    if base is None and len(chain) > 1:
+        with study.at("parameters"):
+            base = solve_quietly(chain[0])
+    with study.at(f"scenarios.{name}"):
+        result = solve_quietly(chain[-1], base=base)
+    is_empty = name != BASE and _changes_nothing(*study.chains[name][-2:])
+    return dataclasses.replace(result, is_empty_shock=np.bool_(is_empty))
 
 
 def _changes_nothing(base: Model, scenario: Model) -> bool:
@@ -137,14 +162,19 @@ def _changes_nothing(base: Model, scenario: Model) -> bool:
 
 def _differentiate(study: Study, findings: Findings, progress: Progress) -> None:
     if section := study.file.gradient:
-        for name, chain in study.chosen(section.scenarios).items():
+        for name, chain in solved_among(study, findings, section.scenarios).items():
             progress(f"Differentiating {name}", 0, None)
-            with study.at("gradient"):
+            with study.at("gradient"), attempt(findings, name, "gradient"):
                 findings.gradients[name] = gradient_table(chain[-1], section.of, section.wrt, base=chain[:-1])
 
 
 def _compare(study: Study, findings: Findings) -> None:
     for table in study.file.tables:
-        names = list(study.chosen(table.scenarios))
-        results = {name: findings.results.get(name) or solve_quietly(study.base, base=study.base) for name in names}
-        findings.comparisons.append(Comparison(table.title, compare(results, table.results), table.decimals))
+        results = {}
+        for name in solved_among(study, findings, table.scenarios):
+            with attempt(findings, name, "equilibrium"):
+                results[name] = (
+                    findings.results[name] if name in study.scenarios else solve_quietly(study.base, base=study.base)
+                )
+        if results:
+            findings.comparisons.append(Comparison(table.title, compare(results, table.results), table.decimals))

@@ -1,15 +1,15 @@
 """A study: its file, its calibrated model, and each scenario as a chain of models."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from jaxcge.analysis.chain import Chain
 from jaxcge.core.model import Model
 from jaxcge.errors import InputError, require_known
-from jaxcge.study.kinds import Source, open_source
-from jaxcge.study.reading import located, read_toml, validated
+from jaxcge.study.kinds import Source, digest, open_source
+from jaxcge.study.reading import beside, located, read_toml, validated
 from jaxcge.study.schema import Scenario, StudyFile
 
 BASE = "base"
@@ -25,6 +25,13 @@ class Study:
             self.file = validated(StudyFile, self.content)
         with self.at("model"):
             self.source = self._open(data, model)
+        self.notes += self.source.notes
+        named = [beside(self.path.parent, name) for name in _named_tables(self.content)]
+        read = [self.path, *self.source.files, *(file for file in named if file.is_file())]
+        self.files = list(dict.fromkeys(file.resolve() for file in read))
+        self.inputs = [
+            {"file": file.name, "sha256": digest(file)} for file in self.files if file.is_file() or file.is_dir()
+        ]
         self._bases: dict[tuple[tuple[str, str], ...], Model] = {}
         self.base = self._base({}, "model")
         self.scenarios: dict[str, Scenario] = self.file.scenarios or {BASE: Scenario()}
@@ -102,6 +109,15 @@ class Study:
         for name in names or ():
             require_known(name, known, "scenario")
         return dict(self.chains) if names is None else {name: known[name] for name in names}
+
+
+def _named_tables(section: dict[str, Any]) -> Iterator[str]:
+    """The files of points and of estimates, at any depth."""
+    for key, value in section.items():
+        if isinstance(value, dict):
+            yield from _named_tables(value)
+        elif key in ("points", "estimates") and isinstance(value, str):
+            yield value
 
 
 def apply(scenario: Scenario, model: Model) -> Model:

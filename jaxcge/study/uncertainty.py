@@ -8,12 +8,14 @@ import pandas as pd
 
 from jaxcge.accounts.reading.records import read_records
 from jaxcge.analysis import distributions
+from jaxcge.analysis.chain import Chain
 from jaxcge.analysis.sensitivity import delta_method, screen, sobol_indices
 from jaxcge.analysis.sweep import Plan, Progress, plan
 from jaxcge.errors import InputError, require_known
-from jaxcge.study.kinds import beside
-from jaxcge.study.reading import located
-from jaxcge.study.schema import Correlation
+from jaxcge.report.findings import Findings
+from jaxcge.study.failures import attempt, solved_among
+from jaxcge.study.reading import beside, located
+from jaxcge.study.schema import Correlation, Sensitivity
 from jaxcge.study.study import Study
 
 _KINDS: dict[str, Any] = {
@@ -105,37 +107,35 @@ def plan_sweeps(study: Study) -> dict[str, Plan]:
         }
 
 
-def analyse_sensitivity(study: Study, progress: Progress) -> dict[str, pd.DataFrame]:
-    """By scenario: the methods' columns side by side."""
+def analyse_sensitivity(study: Study, findings: Findings, progress: Progress) -> None:
     if (section := study.file.sensitivity) is None:
-        return {}
-    source, found = study.file.uncertainty, {}
+        return
+    source = study.file.uncertainty
     with study.at("sensitivity"):
         if source is None or source.points or source.correlations:
             raise InputError("This needs distributions under [uncertainty], with no correlations.")
         for method in section.methods:
             require_known(method, ["sobol", "delta", "screening"], "method")
         parameters = beliefs(source.parameters, study.path.parent)
-        for name, chain in study.chosen(section.scenarios or source.scenarios).items():
-            model, tables = chain[-1], []
-            shared: dict[str, Any] = {"outputs": section.of, "base": chain[:-1]}
-            if "sobol" in section.methods:
-                tables.append(
-                    sobol_indices(
-                        model,
-                        parameters,
-                        section.draws,
-                        source.seed,
-                        groups=section.groups,
-                        each=section.each,
-                        progress=progress,
-                        **shared,
-                    )
-                )
-            if "screening" in section.methods:
-                tables.append(screen(model, parameters, section.draws, source.seed, **shared))
-            if "delta" in section.methods:
-                tables.append(delta_method(model, parameters, **shared).add_prefix("delta_"))
-            found[name] = pd.concat(tables, axis=1, sort=False)
-            found[name].attrs["warnings"] = [text for table in tables for text in table.attrs.get("warnings", ())]
-    return found
+        for name, chain in solved_among(study, findings, section.scenarios or source.scenarios).items():
+            with attempt(findings, name, "sensitivity analysis"):
+                findings.sensitivities[name] = _side_by_side(section, chain, parameters, source.seed, progress)
+
+
+def _side_by_side(
+    section: Sensitivity, chain: Chain, parameters: dict[str, Any], seed: int, progress: Progress
+) -> pd.DataFrame:
+    """The columns of every method that was asked for."""
+    model, tables = chain[-1], []
+    shared: dict[str, Any] = {"outputs": section.of, "base": chain[:-1]}
+    if "sobol" in section.methods:
+        own: dict[str, Any] = {"groups": section.groups, "each": section.each, "progress": progress}
+        tables.append(sobol_indices(model, parameters, section.draws, seed, **own, **shared))
+    if "screening" in section.methods:
+        tables.append(screen(model, parameters, section.draws, seed, **shared))
+    if "delta" in section.methods:
+        tables.append(delta_method(model, parameters, **shared).add_prefix("delta_"))
+    joined = pd.concat(tables, axis=1, sort=False)
+    for kind in ("warnings", "notes"):
+        joined.attrs[kind] = [text for table in tables for text in table.attrs.get(kind, ())]
+    return joined
