@@ -48,7 +48,14 @@ def test_an_account_after_a_subtotal_is_kept(saved):
     assert list(cge.read_sam(saved(text)).index) == ["A", "B", "C", "W"]
 
 
-@pytest.mark.parametrize("text", [INPUT_OUTPUT, re.sub(r"(?m)^(corn|iron|care)", r"TTL_\1", INPUT_OUTPUT)])
+@pytest.mark.parametrize(
+    "text",
+    [
+        INPUT_OUTPUT,
+        re.sub(r"(?m)^Total.*\n", "", INPUT_OUTPUT),
+        re.sub(r"(?m)^(corn|iron|care)", r"TTL_\1", INPUT_OUTPUT),
+    ],
+)
 def test_an_input_output_table_is_never_balanced(saved, text, tmp_path, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["sam", "balance", str(saved(text)), "--out", str(tmp_path / "out.csv")])

@@ -119,11 +119,13 @@ def refuse_input_output(grid: Grid, headers: Headers, rows: list[int], columns: 
     # Industries buy from themselves; most accounts of a SAM do not.
     if imbalance(core) < 1e-3 or (is_near_balance(core) and (core.diagonal() != 0).mean() < 0.7):
         return
-    if len(below) == len(beside):
+    # Accounts spelled in two ways pair up. They would not come after a total or a blank line.
+    is_apart = any(not label or is_total(label) for label in down[max(rows) : below[0]])
+    if len(below) == len(beside) and not is_apart:
         is_respelled = all(difflib.get_close_matches(down[row], [across[k] for k in beside], 1) for row in below[:20])
-        is_last_pair = len(below) == 1 and below[0] > max(rows) and (core.diagonal() != 0).all()
+        is_border = below[0] > max(rows) and (core.diagonal() != 0).all()
         whole = numbers[np.ix_(rows + below, columns + beside)]
-        if is_respelled or (imbalance(whole) < 1e-3 and not is_last_pair):
+        if is_respelled or (imbalance(whole) < 1e-3 and not is_border):
             return
     raise InputOutputTable.of(
         grid,
