@@ -120,6 +120,12 @@ def test_a_regional_table_takes_headings_and_a_filter(saved):
     assert cge.read_regional_table(path, columns={"value": "yen"}, where={"year": 2015})["value"].tolist() == [2]
 
 
+def test_value_added_with_names_and_no_codes_marks_an_input_output_table(saved):
+    text = ",,K1,K2,C,X\nK1,Corn,10,40,35,15\nK2,Iron,20,30,80,70\n,wages,50,80,,\n,surplus,20,50,,\n"
+    with pytest.raises(NotASamError):
+        cge.read_sam(saved(text))
+
+
 def test_a_capital_account_is_no_sign_of_transposition():
     sam = cge.load_sam("textbook").rename(
         **dict.fromkeys(["index", "columns"], {"INV": "CapAcct", "CAP": "Profits", "LAB": "Work"})

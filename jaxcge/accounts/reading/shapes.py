@@ -111,7 +111,11 @@ def refuse_input_output(grid: Grid, headers: Headers, rows: list[int], columns: 
             if not (is_total(label) or is_check(label) or _restates(lines[place], core))
         ]
 
-    down, across = headers.row_labels, headers.column_labels
+    down, across = list(headers.row_labels), headers.column_labels
+    # Value added may have a name and no code.
+    for row in range(max(rows) + 1, len(down)):
+        texts = (cell for cell in grid.cells[row, : min(columns)] if isinstance(cell, str) and cell)
+        down[row] = down[row] or next(texts, "")
     below, beside = extra(down, rows, numbers[:, columns]), extra(across, columns, numbers[rows].T)
     size = np.abs(core).sum()
     if min(np.abs(numbers[np.ix_(*part)]).sum() for part in ((below, columns), (rows, beside))) <= 0.1 * size:
