@@ -204,7 +204,7 @@ def _matrix(grid: Grid, headers: Headers, decimal: str | None) -> pd.DataFrame:
     grid.require_aligned(headers.row, rows)
     count = shapes.accounts_before_totals(grid, headers, rows, columns)
     rows, columns = rows[:count], columns[:count]
-    if {*map(key_of, down)} - matched - {""} and {*map(key_of, across)} - matched - {""}:
+    if {*map(key_of, across)} - matched - {""}:
         shapes.refuse_input_output(grid, headers, rows, columns)
     try:
         left_out = _left_out(grid, "row", down, across, rows, grid.cells[:, columns], headers.row)
