@@ -78,6 +78,18 @@ def close_gaps(
     return [note] if share.max() > 1e-10 else []
 
 
+class WithoutTrade:
+    """A model's results or headline, from which a closed economy leaves out the named entries."""
+
+    def __init__(self, entries: Any, *foreign: str) -> None:
+        self._open = entries
+        kept = [name for name in entries if name.removesuffix("_percent_change") not in foreign]
+        self._closed = {name: entries[name] for name in kept} if isinstance(entries, Mapping) else tuple(kept)
+
+    def __get__(self, model: Any, owner: Any = None) -> Any:
+        return self._closed if model is not None and model.is_closed else self._open
+
+
 def about(
     attrs: Mapping[str, Any],
     notes: Sequence[str],

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from jaxcge.accounts.balance import prepare_for_calibration
-from jaxcge.accounts.roles import Roles, assign_roles, require_single, unassigned
+from jaxcge.accounts.roles import Findings, Roles, assign_roles, named_roles, require_single, unassigned
 from jaxcge.accounts.sam import Ledger, assemble, source_of
 from jaxcge.core.ces import CES
 from jaxcge.errors import InputError, listing, require_known
+from jaxcge.models.alternatives import ifpri_advice
 from jaxcge.models.common import about, ratio, refuse
 from jaxcge.models.negative_cells import LOSS_IN_A_SAM, SMALL_CELL_IN_A_SAM, negative_shares
 
@@ -34,26 +35,28 @@ def _short(account: str) -> str:
     return account.split(".", 1)[-1]
 
 
-def _roles(sam: pd.DataFrame, given: Mapping[str, Any] | None) -> Roles:
+def _roles(sam: pd.DataFrame, given: Mapping[str, Any] | None, findings: Findings) -> Roles:
     source, named = source_of(sam), given or {}
     roles = assign_roles(sam, given, _USUAL_NAMES, list(_GROUPS))
     for role, groups in _GROUPS.items():
         roles.setdefault(
             role, tuple(name for name in unassigned(sam, roles) if name.split(".")[0].casefold() in groups)
         )
+    own = named_roles(list(sam.index), given, list(roles), source)
+    findings.record(roles, [name for names in own.values() for name in names], sam.index)
     require_single(sam, roles, list(_USUAL_NAMES), ["household", "government", "sectors", "goods", "factors"])
     made = sam.loc[list(roles["sectors"]), list(roles["goods"])]
     refuse(
         (made != 0).sum(axis=1) != 1,
         roles["sectors"],
         source,
-        "sector {} must make exactly one good. Merge accounts, or use the ifpri model.",
+        "sector {} must make exactly one good. Merge accounts.",
     )
     refuse(
         (made != 0).sum(axis=0) != 1,
         roles["goods"],
         source,
-        "good {} must be made by exactly one sector. Merge accounts, or use the ifpri model.",
+        "good {} must be made by exactly one sector. Merge accounts.",
     )
     roles["sectors"] = tuple(made.abs().idxmax())
     factors = [_short(name) for name in roles["factors"]]
@@ -81,7 +84,19 @@ def calibrate(
 ) -> dict[str, Any]:
     """The fields of `Government`."""
     sam, notes = prepare_for_calibration(sam, balance=balance)
-    roles, ledger, source = _roles(sam, given), Ledger(sam), source_of(sam)
+    with Findings() as findings:
+        try:
+            return _fields(sam, _roles(sam, given, findings), notes, findings.guessed, closure, numeraire)
+        except InputError as error:
+            if str(error).startswith(f"{source_of(sam)}:") and not given:
+                raise InputError(f"{error}{ifpri_advice(sam, None)}") from None
+            raise
+
+
+def _fields(
+    sam: pd.DataFrame, roles: Roles, notes: list[str], guessed: tuple[str, ...], closure: str, numeraire: str
+) -> dict[str, Any]:
+    ledger, source = Ledger(sam), source_of(sam)
     sectors, household, government = roles["sectors"], roles["household"], roles["government"]
     shopper, agency = roles["consumption"] or household, roles["government_consumption"] or government
     output = ledger.take(sectors, roles["goods"]).sum(1)
@@ -103,7 +118,7 @@ def calibrate(
     ]:
         ledger.take(payee, payer)
     ledger.require_all_taken(
-        "government", "It has no trade or investment. Name the account's role, or use the standard model."
+        "government", "It has no trade or investment. If an account's role was mistaken, name it under roles."
     )
 
     goods, factors = (tuple(map(_short, roles[role])) for role in ("goods", "factors"))
@@ -131,7 +146,7 @@ def calibrate(
         *negative_shares(consumption, roles["goods"], shopper, "utility", SMALL_CELL_IN_A_SAM),
     ]
     return {
-        "about": about(sam.attrs, notes, roles, warnings),
+        "about": about(sam.attrs, notes, roles, warnings, guessed),
         "accounts": tuple(sam.index),
         "goods": goods,
         "factors": factors,

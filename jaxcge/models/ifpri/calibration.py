@@ -1,6 +1,7 @@
 """From a SAM to the IFPRI model's benchmark."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -9,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from jaxcge.accounts.balance import prepare_for_calibration
-from jaxcge.accounts.roles import Roles
+from jaxcge.accounts.conversion import for_activities_and_commodities
+from jaxcge.accounts.inference import infer_roles
+from jaxcge.accounts.roles import Findings, Roles
 from jaxcge.accounts.sam import Ledger, amount, source_of
+from jaxcge.accounts.structure import MARGINS
 from jaxcge.core.ces import CES
 from jaxcge.core.labels import joined, spread
 from jaxcge.errors import listing
 from jaxcge.models.common import about, ratio, refuse
 from jaxcge.models.ifpri.closures import factor_closures
 from jaxcge.models.ifpri.doubts import negative_cell_warnings
-from jaxcge.models.ifpri.roles import MARGINS, find_roles
 
 
 def tax_payers(roles: Mapping[str, Any]) -> dict[str, tuple[tuple[str, ...], tuple[str, ...]]]:
@@ -77,9 +80,8 @@ def _flows(sam: pd.DataFrame, roles: Roles) -> SimpleNamespace:
     f.tax = {tax: block.sum(0) for tax, block in f.collected.items()}
     ledger.require_all_taken(
         "ifpri",
-        'See each account\'s role with "jaxcge describe", and correct any under roles. If the table is transposed, '
-        "turn it "
-        "so that a column pays a row. Otherwise move the flow.",
+        "If an account's role was mistaken, name it under roles. If the table is transposed, turn it so that a column "
+        "pays a row. Otherwise move the flow.",
     )
     return f
 
@@ -124,7 +126,24 @@ def calibrate(
 ) -> dict[str, Any]:
     """The fields of `Ifpri`."""
     sam, notes = prepare_for_calibration(sam, balance=balance)
-    roles, source = find_roles(sam, given), source_of(sam)
+    with Findings() as findings:
+        sam, roles, steps = for_activities_and_commodities(sam, infer_roles(sam, given, findings, {}))
+        del roles["sectors"]
+        fields = _fields(sam, roles, notes + steps, closure, by_factor, unemployment)
+    guessed = tuple(name for name in findings.guessed if name in sam.index)
+    return fields | {"about": replace(fields["about"], guessed=guessed)}
+
+
+def _fields(
+    sam: pd.DataFrame,
+    roles: Roles,
+    notes: list[str],
+    closure: dict[str, str],
+    by_factor: Mapping[str, str],
+    unemployment: Any,
+) -> dict[str, Any]:
+    source, abroad = source_of(sam), roles["rest_of_world"][0]
+    is_closed = not (sam[abroad].any() or sam.loc[abroad].any())
     f, activities, commodities, factors = (
         _flows(sam, roles),
         roles["activities"],
@@ -176,11 +195,20 @@ def calibrate(
         (f.margin_inputs.sum(0) <= 0, f.traders, "margin account {} buys no services. Check its column."),
         (income <= 0, f.private, "{} has no positive income. Merge it with another account."),
         (spending <= 0, roles["households"], "{} consumes nothing. Merge it, or give it the role enterprises."),
-        (f.investment.sum() <= 0, roles["investment"], "{} buys no goods. Check its column."),
         (
-            f.imports.sum() + f.exports.sum() <= 0,
+            f.investment.sum() <= 0 and (f.investment.any() or closure["investment"] != "investment_driven"),
+            roles["investment"],
+            '{} buys no goods on balance. Check its column; with none at all, use investment = "investment_driven".',
+        ),
+        (
+            is_closed and closure["foreign"] != "exchange_rate",
+            ["foreign"],
+            "this economy is closed, so it has no {} closure. Leave that out.",
+        ),
+        (
+            f.imports.sum() + f.exports.sum() <= 0 and not is_closed,
             roles["rest_of_world"],
-            "{} has no trade, which this model needs. Check it.",
+            "{} has transfers but no trade, so nothing sets the exchange rate. Check its row and column.",
         ),
         (
             closure["government"] == "scaled_taxes" and not f.tax["direct_tax"].any(),
@@ -226,6 +254,7 @@ def calibrate(
         "unemployed_factors": np.array(factors)[markets == "unemployed"].tolist(),
         "specific_factors": np.array(joined((factors, activities)))[is_fixed.ravel()].tolist(),
         "numeraire": "cpi",
+        "is_closed": is_closed,
         **{f"{option}_closure": choice for option, choice in closure.items()},
         "factors_closure": ", ".join([closure["factors"], *unusual]),
         "armington": 2.0,

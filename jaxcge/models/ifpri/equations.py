@@ -175,8 +175,9 @@ def equations(m: Any, x: SimpleNamespace) -> Conditions:
         "margin_cost": p.composite @ b.margin_inputs / (traded * x.margin_price) - 1,
         "margin_market": jnp.einsum("skc,sc->k", b.margin_use, levels) / (traded * x.margin_level) - 1,
         "income": income / x.income - 1,
-        "balance_of_payments": ((export_receipts - import_bill).sum() + inflows - outflows)
-        / (b.imports + b.exports).sum(),
+        "balance_of_payments": exchange_rate / cpi - 1
+        if m.is_closed
+        else ((export_receipts - import_bill).sum() + inflows - outflows) / (b.imports + b.exports).sum(),
         "numeraire": p.composite @ weights / (cpi * weights.sum()) - 1,
     }
     if m.government_closure != "saving":

@@ -1,6 +1,7 @@
 """The IFPRI standard model of Lofgren, Harris and Robinson (2002)."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any, ClassVar, Self
 
@@ -24,7 +25,7 @@ from jaxcge.core.declarations import (
 )
 from jaxcge.core.model import Values
 from jaxcge.errors import InputError
-from jaxcge.models.common import choose_closure
+from jaxcge.models.common import WithoutTrade, choose_closure
 from jaxcge.models.idle import CalibratedModel, Reach
 from jaxcge.models.ifpri.calibration import calibrate
 from jaxcge.models.ifpri.closures import CLOSURES
@@ -39,16 +40,21 @@ class Ifpri(CalibratedModel):
     """Activities and commodities, margins, enterprises and many households in a small open economy."""
 
     vetted: ClassVar = True
-    variables: ClassVar = VARIABLES
+    variables: ClassVar[Any] = WithoutTrade(VARIABLES, "exchange_rate")
     closures: ClassVar = CLOSURES
     unvalued: ClassVar = {
         "real_government": _DRIVEN,
         "real_investment": _DRIVEN,
         "real_foreign_saving": 'closure = { foreign = "exchange_rate" }',
     }
-    headline: ClassVar = (
-        "household_ev",
-        *(f"{name}_percent_change" for name in ("real_gdp", "real_exports", "real_imports", "exchange_rate")),
+    headline: ClassVar[Any] = WithoutTrade(
+        (
+            "household_ev",
+            *(f"{name}_percent_change" for name in ("real_gdp", "real_exports", "real_imports", "exchange_rate")),
+        ),
+        "exchange_rate",
+        "real_exports",
+        "real_imports",
     )
     charted: ClassVar = ("household_consumption", "output", "factor_price")
 
@@ -65,6 +71,7 @@ class Ifpri(CalibratedModel):
     specific_factors: tuple[str, ...] = axis()
     accounts: tuple[str, ...] = eqx.field(static=True)
     numeraire: str = eqx.field(static=True)
+    is_closed: bool = eqx.field(static=True, default=False, kw_only=True)
     government_closure: str = eqx.field(static=True)
     foreign_closure: str = eqx.field(static=True)
     investment_closure: str = eqx.field(static=True)
@@ -151,6 +158,7 @@ class Ifpri(CalibratedModel):
         adjusts = {
             "foreign_saving": self.foreign_closure == "foreign_saving",
             "real_exchange_rate": self.foreign_closure == "exchange_rate",
+            **dict.fromkeys(["foreign_saving", "foreign_aid", "remittances"] * self.is_closed, True),
             "government_saving": self.government_closure == "saving",
             "government_level": self.investment_closure == "balanced",
             "investment_level": self.investment_closure != "investment_driven",
@@ -199,7 +207,9 @@ class Ifpri(CalibratedModel):
         return unknowns
 
     def equations(self, x: SimpleNamespace) -> Conditions:
-        return equations(self, x)
+        conditions = equations(self, x)
+        report = {name: value for name, value in conditions.report.items() if name != "exchange_rate"}
+        return replace(conditions, report=report) if self.is_closed else conditions
 
     def to_sam(self, values: Values) -> Any:
         return counterfactual_sam(self, values)

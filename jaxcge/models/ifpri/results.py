@@ -79,7 +79,7 @@ def counterfactual_sam(m: Any, values: Mapping[str, Any]) -> pd.DataFrame:
     government, abroad, investment, stocks = (
         roles[role] for role in ("government", "rest_of_world", "investment", "stocks")
     )
-    rate, cpi, import_price = v.exchange_rate, float(m.price_level), np.asarray(m.world_import_price)
+    rate, cpi, import_price = values.get("exchange_rate", 1.0), float(m.price_level), np.asarray(m.world_import_price)
     price, owned = v.price[:, None], b.ownership * v.factor_income[None]
     blocks = [
         (m.activities, m.commodities, v.sales_value),

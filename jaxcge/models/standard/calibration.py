@@ -1,36 +1,24 @@
 """From a SAM to the standard model's benchmark, and from an equilibrium back to a SAM."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxcge.accounts.balance import prepare_for_calibration
-from jaxcge.accounts.roles import Roles, assign_roles, require_single, unassigned
+from jaxcge.accounts.conversion import for_one_account_by_sector
+from jaxcge.accounts.inference import STANDARD_WORDS, infer_roles
+from jaxcge.accounts.roles import Findings, Roles
 from jaxcge.accounts.sam import Ledger, assemble, source_of
 from jaxcge.core.ces import CES
-from jaxcge.errors import InputError, require_known
+from jaxcge.errors import InputError, listing, require_known
+from jaxcge.models.alternatives import ifpri_advice
 from jaxcge.models.common import about, ratio, refuse
 from jaxcge.models.negative_cells import LOSS_IN_A_SAM, SMALL_CELL_IN_A_SAM, name_negative, negative_shares
 
-_USUAL_NAMES = {
-    "household": ("hoh", "hh", "hhd", "household", "households"),
-    "government": ("gov", "govt", "government"),
-    "investment": ("inv", "investment", "s-i", "saving", "savings"),
-    "rest_of_world": ("ext", "row", "rest_of_world", "rest of world", "rest of the world", "foreign"),
-    "production_tax": ("idt", "production_tax", "production tax"),
-    "tariff": ("trf", "tariff", "tariffs"),
-}
-
-
-def _roles(sam: pd.DataFrame, given: Mapping[str, Any] | None) -> Roles:
-    roles = assign_roles(sam, given, _USUAL_NAMES, ("factors", "goods"))
-    require_single(sam, roles, list(_USUAL_NAMES), ["household"])
-    roles.setdefault("factors", tuple(name for name in unassigned(sam, roles) if sam.at[roles["household"][0], name]))
-    roles.setdefault("goods", tuple(unassigned(sam, roles)))
-    require_single(sam, roles, [], ["factors", "goods"])
-    return roles
+_ROLES = ("household", "government", "investment", "rest_of_world", "production_tax", "tariff", "factors", "goods")
 
 
 def calibrate(
@@ -38,7 +26,43 @@ def calibrate(
 ) -> dict[str, Any]:
     """The fields of `Standard`."""
     sam, notes = prepare_for_calibration(sam, balance=balance)
-    roles, ledger, source = _roles(sam, given), Ledger(sam), source_of(sam)
+    with Findings() as findings:
+        structure = infer_roles(sam, given, findings, STANDARD_WORDS)
+        try:
+            converted, roles, steps = for_one_account_by_sector(sam, structure)
+            fields = _fields(
+                converted, _own_roles(converted, roles, structure.named), notes + steps, closure, numeraire
+            )
+        except InputError as error:
+            if str(error).startswith(source_of(sam)):
+                raise InputError(f"{error}{ifpri_advice(sam, given)}") from None
+            raise
+    guessed = tuple(name for name in findings.guessed if name in converted.index)
+    return fields | {"about": replace(fields["about"], guessed=guessed)}
+
+
+def _own_roles(sam: pd.DataFrame, found: Roles, named: Mapping[str, str]) -> Roles:
+    roles = {STANDARD_WORDS.get(role, role): names for role, names in found.items()}
+    if len(roles["household"]) > 1 or roles["activities"]:
+        what, names = (
+            ("account for each sector", roles["activities"] + roles["commodities"])
+            if roles["activities"]
+            else ("household", roles["household"])
+        )
+        raise InputError(f"{source_of(sam)}: the standard model has one {what}, and found {listing(names)}.")
+    # An empty account keeps its place among the goods, unless it is named as an institution or a tax.
+    for name in roles["empty"]:
+        role = STANDARD_WORDS.get(known := named.get(name, ""), known)
+        roles[role if role in _ROLES[:6] and not roles[role] else "goods"] += (name,)
+    if roles["empty"]:
+        roles["goods"] = tuple(name for name in sam.index if name in roles["goods"])
+    return {role: roles[role] for role in _ROLES}
+
+
+def _fields(
+    sam: pd.DataFrame, roles: Roles, notes: list[str], closure: dict[str, str], numeraire: str | None
+) -> dict[str, Any]:
+    ledger, source = Ledger(sam), source_of(sam)
     goods, factors = roles["goods"], roles["factors"]
 
     def by_good(role: str) -> np.ndarray:
@@ -59,7 +83,7 @@ def calibrate(
     ledger.require_all_taken(
         "standard",
         "If an account's role was mistaken, name it under roles. If the table is transposed, turn it so that a column "
-        "pays a row. Otherwise move the flow, or use the ifpri model.",
+        "pays a row. Otherwise move the flow.",
     )
 
     value_added, endowment = factor_use.sum(0), factor_use.sum(1)
@@ -109,6 +133,7 @@ def calibrate(
         "factors": factors,
         "export_only_goods": tuple(good for good, flag in zip(goods, export_only, strict=True) if flag),
         "numeraire": numeraire,
+        "is_closed": not traded,
         "government_closure": closure["government"],
         "investment_closure": closure["investment"],
         "largest_factor": int(endowment.argmax()),
@@ -150,8 +175,9 @@ def counterfactual_sam(model: Any, v: Mapping[str, Any]) -> pd.DataFrame:
     household, government, investment, abroad = (
         roles[role] for role in ("household", "government", "investment", "rest_of_world")
     )
+    exchange_rate = v.get("exchange_rate", 1.0)
     factor_payments = v["factor_price"][:, None] * v["factor_demand"]
-    import_bill = v["exchange_rate"] * np.asarray(model.world_import_price) * v["imports"]
+    import_bill = exchange_rate * np.asarray(model.world_import_price) * v["imports"]
     production_tax = np.asarray(model.production_tax) * v["producer_price"] * v["output"]
     tariff = np.asarray(model.tariff) * import_bill
     blocks = [
@@ -170,6 +196,6 @@ def counterfactual_sam(model: Any, v: Mapping[str, Any]) -> pd.DataFrame:
         (government, household, v["direct_tax_revenue"] + v["lump_sum"]),
         (investment, household, v["household_saving"]),
         (investment, government, v["government_saving"]),
-        (investment, abroad, v["exchange_rate"] * float(model.foreign_saving)),
+        (investment, abroad, exchange_rate * float(model.foreign_saving)),
     ]
     return assemble(model.accounts, blocks, unit=model.about.unit, names=dict(model.about.names))

@@ -22,7 +22,7 @@ from jaxcge.core.declarations import (
     parameter,
 )
 from jaxcge.core.model import Values
-from jaxcge.models.common import choose_closure, divide
+from jaxcge.models.common import WithoutTrade, choose_closure, divide
 from jaxcge.models.idle import CalibratedModel, Reach, choice_among
 from jaxcge.models.standard.calibration import calibrate, counterfactual_sam
 from jaxcge.models.standard.results import VARIABLES
@@ -34,12 +34,17 @@ class Standard(CalibratedModel):
     """One good for each sector, any number of factors, Armington imports and CET exports."""
 
     vetted: ClassVar = True
-    variables: ClassVar = VARIABLES
+    variables: ClassVar[Any] = WithoutTrade(VARIABLES, "exchange_rate")
     closures: ClassVar = {"government": ("shares", "fixed"), "investment": ("shares", "fixed")}
     unvalued: ClassVar = {"real_government": _FIXED, "real_investment": _FIXED}
-    headline: ClassVar = tuple(
-        f"{name}_percent_change"
-        for name in ("real_gdp", "real_consumption", "real_exports", "real_imports", "exchange_rate")
+    headline: ClassVar[Any] = WithoutTrade(
+        tuple(
+            f"{name}_percent_change"
+            for name in ("real_gdp", "real_consumption", "real_exports", "real_imports", "exchange_rate")
+        ),
+        "exchange_rate",
+        "real_exports",
+        "real_imports",
     )
 
     goods: tuple[str, ...] = axis()
@@ -47,6 +52,7 @@ class Standard(CalibratedModel):
     export_only_goods: tuple[str, ...] = axis()
     accounts: tuple[str, ...] = eqx.field(static=True)
     numeraire: str = eqx.field(static=True)
+    is_closed: bool = eqx.field(static=True, default=False, kw_only=True)
     government_closure: str = eqx.field(static=True)
     investment_closure: str = eqx.field(static=True)
     largest_factor: int = eqx.field(static=True)
