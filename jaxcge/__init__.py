@@ -19,7 +19,7 @@ _PUBLIC = {
     "accounts.reading.tables": ["read_table"],
     "accounts.aggregate": ["aggregate_sam"],
     "accounts.balance": ["balance_sam"],
-    "accounts.build": ["build_sam"],
+    "accounts.build": ["build_sam", "build_sam_from"],
     "accounts.check": ["check_sam"],
     "accounts.write": ["write_sam"],
     "accounts.bundled": ["load_sam"],

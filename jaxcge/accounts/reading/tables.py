@@ -10,10 +10,15 @@ from jaxcge.errors import InputError, listing
 
 
 def read_table(
-    source: Source, sheet: str | None = None, *, encoding: str | None = None, decimal: str | None = None
+    source: Source,
+    sheet: str | None = None,
+    *,
+    range: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> pd.DataFrame:
     """Blank cells are zero. Rows and columns that are called totals are left out, as `attrs["notes"]` says."""
-    return from_one_sheet(source, sheet, encoding, lambda grid: _read(grid, decimal), "a table")
+    return from_one_sheet(source, sheet, encoding, lambda grid: _read(grid, decimal), "a table", range=range)
 
 
 def _labels_among(grid: Grid, lines: list[np.ndarray]) -> int:
