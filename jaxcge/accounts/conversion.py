@@ -74,8 +74,8 @@ class Conversion:
 
     def merge_roles(self, *roles: str) -> None:
         for role in roles:
-            names = self.accounts(role)
-            self.merge(dict.fromkeys(names[1:], names[0]), f"Merged accounts, since the model has one for {role}")
+            if names := self.accounts(role):
+                self.merge(dict.fromkeys(names[1:], names[0]), f"Merged, since the model has one account for {role}")
 
     def drop_own_payments(self, keep: Iterable[str]) -> None:
         for name in self.accounts(*{*ROLES} - {*keep}):

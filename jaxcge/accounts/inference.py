@@ -63,7 +63,7 @@ def infer_roles(
     if not s.having("factors").any() or not s.having("households").any():
         raise InputError(
             f"{source_of(sam)}: found no factors, which producers pay and which pay households. If the table is "
-            "transposed, turn it so that a column pays a row. Otherwise name the households and the factors under roles."
+            "transposed, turn it so that a column pays a row. Otherwise name households and factors under roles."
         )
     return s
 
@@ -108,8 +108,8 @@ def _no_reading(s: Structure, missing: list[str], words: Mapping[str, str], sour
         [
             f"{source}: found no account for these roles, and the flows do not single any out:",
             *lines,
-            f'Name them under [model], as in roles = {{ {words.get(missing[0], missing[0])} = "..." }}, with [] for one '
-            "that the economy lacks. If the table is transposed, turn it so that a column pays a row.",
+            f'Name them under [model], as in roles = {{ {words.get(missing[0], missing[0])} = "..." }}, with [] '
+            "for one that the economy lacks. If the table is transposed, turn it so that a column pays a row.",
         ]
     )
 
