@@ -108,7 +108,7 @@ def refuse_input_output(grid: Grid, headers: Headers, rows: list[int], columns: 
             place
             for place, label in enumerate(labels)
             if label and key_of(label) not in taken and lines[place].any()
-            if not (is_total(label) or is_check(label) or _restates(lines[place], core))
+            if not (is_total(label) or is_check(label))
         ]
 
     down, across = list(headers.row_labels), headers.column_labels
@@ -117,6 +117,11 @@ def refuse_input_output(grid: Grid, headers: Headers, rows: list[int], columns: 
         texts = (cell for cell in grid.cells[row, : min(columns)] if isinstance(cell, str) and cell)
         down[row] = down[row] or next(texts, "")
     below, beside = extra(down, rows, numbers[:, columns]), extra(across, columns, numbers[rows].T)
+    new_rows = [row for row in below if not _restates(numbers[row, columns], core)]
+    new_columns = [k for k in beside if not _restates(numbers[rows, k], core)]
+    # Targets come on both sides. On one side alone, a likeness to the totals is chance.
+    if len(new_rows) < len(below) and len(new_columns) < len(beside):
+        below, beside = new_rows, new_columns
     size = np.abs(core).sum()
     if min(np.abs(numbers[np.ix_(*part)]).sum() for part in ((below, columns), (rows, beside))) <= 0.1 * size:
         return
