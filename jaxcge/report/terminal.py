@@ -72,12 +72,11 @@ def sections(findings: Findings) -> Iterator[Comparison]:
 
 
 def _roles(findings: Findings, width: int) -> list[str]:
-    about = findings.model.about
     if findings.table_roles:
-        title, found = "The table's rows and columns were taken as", roles.flattened(findings.table_roles)
-    else:
-        title, found = "Guessed roles", roles.filled(about.roles, about.guessed)
-    text = f"{title} (to change them, give roles under [model]): {roles.briefly(found)}."
+        # The notes say what each row and column was taken for.
+        return ["The SAM was built from the table, as follows. To change a role, give roles under [model]."]
+    found = roles.filled(findings.model.about.roles, findings.model.about.guessed)
+    text = f"Guessed roles (to change them, give roles under [model]): {roles.briefly(found)}."
     wrapped = textwrap.wrap(
         text, max(width, 40), subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from jaxcge.accounts.build import build_sam_from
 from jaxcge.accounts.reading.sams import read_sam
 from jaxcge.errors import InputError, NotASamError
 from jaxcge.study.reading import beside, read_toml
@@ -45,8 +46,6 @@ def sam_of(
         building["make"] = beside(folder, building["make"])
         files.append(building["make"])
     building.setdefault("close_gaps", options.get("balance", False))
-    from jaxcge.accounts.build import build_sam_from
-
     return build_sam_from(path, roles=options.pop("roles", None), **reading, **building), options, files
 
 
