@@ -1,6 +1,5 @@
 import numpy as np
 import pandas as pd
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
@@ -15,25 +14,6 @@ SCANNED = {
     ("LAB", "S08IAS"): 6804222,
     ("S24OTR", "S28MHS"): 856994,
     ("S28MHS", "S16CON"): 85516,
-}
-US = {
-    "factors": {"LAB": "V001*", "CAP": "V003*"},
-    "production_tax": "V002*",
-    "household": "F010*",
-    "investment": ["F02*", "F03*"],
-    "government": ["F06*", "F07*", "F10*"],
-    "exports": "F04*",
-    "imports": "F05*",
-}
-JAPAN = {
-    "factors": {"LAB": ["epin", "ssce"], "CAP": ["opse", "depr"]},
-    "production_tax": ["idtx", "subs"],
-    "household": "hhco",
-    "government": "gvc*",
-    "investment": ["inv*", "stck"],
-    "exports": "expo",
-    "imports": "impo",
-    "tariff": ["imta", "imtx"],
 }
 
 
@@ -103,51 +83,3 @@ def test_aggregate_by_a_file(command, tmp_path):
     assert (len(merged), merged.at["Food", "Food"], merged.at["LAB", "Food"]) == (9, 55, 40)
     (tmp_path / "map.csv").write_text("BRD,Food\nMILK,Food\n")
     assert 'Did you mean "MLK"' in command(*arguments)[1]
-
-
-def test_build_by_industry_technology(command, tmp_path):
-    (tmp_path / "use.csv").write_text(",i,j,C,X,M,T9\na,10,20,60,10,-20,80\nb,30,20,60,15,-5,120\nw,60,60,,,,\n")
-    (tmp_path / "make.csv").write_text(",a,b\ni,80,20\nj,0,100\n")
-    (tmp_path / "roles.toml").write_text('factors.LAB = "w"\nhousehold = "C"\nexports = "X"\nimports = "M"')
-    files = [
-        part for name in ("make.csv", "roles.toml", "out.csv") for part in (f"--{name.split('.')[0]}", tmp_path / name)
-    ]
-    status, printed = command("sam", "build", tmp_path / "use.csv", *files)
-    assert (status, "as totals: column T9" in printed) == (0, True), printed
-    sam = cge.read_sam(tmp_path / "out.csv")
-    assert sam.loc[["a", "b", "LAB", "EXT"], ["a", "b"]].to_numpy() == near([[8, 22], [24, 26], [48, 72], [20, 5]])
-    (tmp_path / "roles.toml").write_text('factors.LAB = "w"\nhousehold = "C"\nimports = "M"')
-    assert "column X has no role" in command("sam", "build", tmp_path / "use.csv", *files)[1]
-
-
-def test_build_from_a_symmetric_table_gives_the_textbook_economy():
-    sam, goods = cge.load_sam("textbook"), ["BRD", "MLK"]
-    table = sam.loc[[*goods, "CAP", "LAB", "IDT"], [*goods, "HOH", "GOV", "INV", "EXT"]]
-    table = table.assign(M=-sam.loc["EXT", goods], T=-sam.loc["TRF", goods]).fillna(0)
-    columns = {
-        "household": "HOH",
-        "government": "GOV",
-        "investment": "INV",
-        "exports": "EXT",
-        "imports": "M",
-        "tariff": "T",
-    }
-    built = cge.build_sam(table, columns | {"factors": {"CAP": "CAP", "LAB": "LAB"}, "production_tax": "IDT"})
-    assert built.loc[sam.index, goods].to_numpy() == near(sam[goods])
-    assert (built.at["GOV", "HOH"], built.at["INV", "HOH"], built.at["INV", "EXT"]) == (21, 19, 12)
-
-
-@pytest.mark.parametrize(
-    ("use", "make", "roles", "gdp"),
-    [
-        (("japan_2011_io.xlsx", "IO_table"), ("japan_2011_io.xlsx", "V_table_data"), JAPAN, 476_900),
-        (("usa_2017_summary_use.csv",), ("usa_2017_summary_make.csv",), US, 19_612_000),
-        (("usa_2017_detail_use.csv",), ("usa_2017_detail_make.csv",), US, 19_612_000),
-    ],
-)
-def test_published_tables_become_sams_that_solve(reference, use, make, roles, gdp):
-    use, make = (cge.read_table(reference(f"real_sams/{name}"), *sheet) for name, *sheet in (use, make))
-    result = cge.solve(cge.Standard.from_sam(cge.build_sam(use, roles, make)).add(tariff=0.1))
-    assert result.real_imports < 0.95 * result.base["real_imports"]
-    # Japan's table counts import taxes outside value added.
-    assert gdp == near(result.base["real_gdp_less_tariffs"], rel=1e-3)

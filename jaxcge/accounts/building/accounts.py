@@ -100,6 +100,8 @@ def _merge_unsupplied(table: Symmetric) -> Symmetric:
     is_used = table.intermediates.any(axis=1) | final[["household", "government", "investment"]].any(axis=1)
     wrong = is_used & (output + final["imports"] - final["exports"] <= table.rounding * (output == 0))
     wrong |= (primary.iloc[:-1].any() & (value_added <= 0)) | (primary.any() & (output <= primary.loc["IDT"]))
+    # Some offices fill an empty sector with crumbs, to keep their matrices invertible.
+    wrong |= is_used & (output.abs() + final["imports"] <= 1e-10 * output.sum())
     if not wrong.any():
         return table
     host = output[~wrong].idxmax()

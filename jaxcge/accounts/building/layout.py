@@ -86,7 +86,8 @@ def find_layout(use: Block, supply: Block | None, roles: Mapping[str, Any]) -> L
         label_lines(use.columns)
         goods = _without_sums(pair_up(use.rows, supply.rows), supply.values, unit)
         industries = _without_sums(pair_up(use.columns, supply.columns), supply.values.T, unit)
-        industries = industries if len(industries) > 0.3 * len(goods) else []
+        made = supply.part([pair.second for pair in goods], [pair.second for pair in industries])
+        industries = industries if made.any() and len(industries) > 0.1 * len(goods) else []
         sectors = {line for pair in goods + industries for line in (pair.first, pair.second)}
         label_lines(_others(columns, [pair.second for pair in industries]))
     give_roles(roles, use.rows, columns, sectors, use.source)

@@ -32,7 +32,11 @@ _ROWS = [
 ]
 _COLUMNS = [
     ("household", r"purchases abroad", r"dpabr|cons abr"),
-    ("total", r"^(?!.*\b(im|ex)port).*(intermediate|\bsupply\b|final (uses?|demand)$)", r"tu|tfinu|t00[147]"),
+    (
+        "total",
+        r"^(?!.*\b(import|export|domestic output)).*(intermediate|\bsupply\b|final (uses?|demand)$)",
+        r"tu|tfinu|t00[147]",
+    ),
     ("margins", r"margin", r"p118|ottm|trade|trans"),
     ("tariff", r"tariff|\bdut(y|ies)|import tax|taxes on imports", r"d212\w*|mdty|trf"),
     ("product_tax", r"\btax(es)?\b|subsid(y|ies)|\b(vat|gst)\b", r"d[23]1.*|top|sub"),

@@ -23,6 +23,13 @@ def describe_roles(sorting: Sorting) -> list[str]:
         found = "; ".join(f"{kind} {listing(labels, 30)}" for kind, labels in lines.items() if labels)
         what = f"Left out {LEFT_OUT[role]}" if role in LEFT_OUT else f"Took as {role.replace(FACTOR, 'the factor ')}"
         notes.append(f"{what}: {found}.")
+    taxes = [
+        f"{line.label} ({amount(sorting.values[line].sum())})"
+        for line in sorting.lines
+        if line.role == "memo" and sorting.suggested[line] in ("production_tax", "product_tax", "tariff")
+    ]
+    if taxes:
+        notes.append(f"The table balances only without these taxes, so the SAM's revenue omits them: {listing(taxes)}.")
     if layout.supply:
         supplied = set(layout.supplied)
         if others := [line.text[:40] for line in layout.supply.rows if line not in supplied and line.text]:

@@ -2,6 +2,7 @@
 
 import fnmatch
 import json
+import re
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
@@ -45,6 +46,8 @@ def label_lines(lines: list[Line]) -> None:
     for line in lines:
         own = [text for text in line.texts if text and counts[key_of(text)] == 1]
         line.label = max(own, key=len) if own else f"{line.text} ({line.address})".strip()
+        if own and sum(not re.search(r"[\d_]|^$", text) for text in line.texts) > 1 and line.kind == "column":
+            line.label = line.text
         line.label += "'" * (line.label in taken)
         taken.add(line.label)
 

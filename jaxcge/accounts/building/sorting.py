@@ -1,5 +1,6 @@
 """Give a role to each line that is no product or industry, from the table's arithmetic and its headings."""
 
+import itertools
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -92,7 +93,8 @@ class Sorting:
             gap = np.concatenate([uses, (outputs[-1] - self.inputs) if outputs else 0 * self.inputs])
         is_whole = any(line.role == "value_added" for line in self.rows)
         free, vectors, counted = [], [], []
-        for line in self.lines:
+        # Of two lines with the same numbers, the first is left out: let that be the one with no telling name.
+        for line in sorted(self.lines, key=lambda line: self._role(line) is not None):
             role, vector = self._role(line), np.zeros(len(gap))
             if line.role in LEFT_OUT or (is_whole and line.is_given and self._is_in_value_added(line)):
                 continue
@@ -114,6 +116,11 @@ class Sorting:
                 line.role = self._role_beside_the_balance(line, role)
         stack = np.array(vectors).reshape(len(free), len(gap))
         chosen = close_balance(gap, stack, np.array(counted, bool))
+        before, after = ({self._role(line) for line in itertools.compress(free, flags)} for flags in (counted, chosen))
+        # With few sectors, some choice of lines comes close by chance. Only an exact balance does away with a role.
+        is_exact = np.abs(gap + chosen @ stack).sum() <= 1e-3 * np.abs(self.flows).sum()
+        if before - after - {None} and "value_added" not in after and not is_exact:
+            chosen = np.array(counted, bool)
         left = np.abs(gap + chosen @ stack).sum()
         for line, is_counted, vector in zip(free, chosen, stack, strict=True):
             role = self._role(line)
