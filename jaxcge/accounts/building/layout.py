@@ -95,7 +95,8 @@ def find_layout(use: Block, supply: Block | None, roles: Mapping[str, Any]) -> L
         [pair for pair in pairs if not (pair.first.is_given or pair.second.is_given)] for pairs in (goods, industries)
     )
     if supply is None:
-        if len(placed := pair_by_position(use.rows, use.columns)) > len(goods):
+        placed = _without_sums(pair_by_position(use.rows, use.columns), use.values.T, unit)
+        if len(placed) >= 2 * max(len(goods), 1):
             goods = placed
             notes.append(f"The first {len(goods)} rows and columns were paired in order, as their labels differ.")
         if not goods:

@@ -80,12 +80,8 @@ def pair_up(first: list[Line], second: list[Line]) -> list[Pair]:
         found = (_pairs(first, second, i, j, spelling) for i, j in levels)
         pairs = max(found, key=lambda pairs: (len(pairs), -sum(len(pair.name) for pair in pairs)))
         # A looser spelling matches a few lines by chance, so it must do clearly better.
-        if (
-            len(pairs) > 1.3 * len(best)
-            and (spelling is str or len(pairs) > 1)
-            or len(pairs) >= len(best) > 0
-            and _are_codes_for(pairs, best)
-        ):
+        is_better = len(pairs) > 1.3 * len(best) and (spelling is str or len(pairs) > 1)
+        if is_better or (len(pairs) >= len(best) > 0 and _are_codes_for(pairs, best)):
             best = pairs
     return _with_those_between(best, first, second)
 

@@ -30,6 +30,7 @@ class Sorting:
     def __init__(self, layout: Layout, roles: Mapping[str, Any]) -> None:
         self.layout, use = layout, layout.use
         self.is_complete = bool((roles.get("factors") or roles.get("value_added")) and roles.get("household"))
+        self.named_factors = [FACTOR + str(name) for name, rows in roles.get("factors", {}).items() if rows]
         self.rows, self.columns, self.supplies = layout.rows, layout.columns, layout.supplies
         self.lines = self.rows + self.columns + self.supplies
         self.values = {row: use.part([row], layout.industries)[0] for row in self.rows}

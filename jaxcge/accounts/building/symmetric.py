@@ -57,7 +57,7 @@ def symmetric_table(sorting: Sorting, notes: list[str]) -> Symmetric:
             notes.append(f"Left out {amount(passing.sum())} of imports under final uses, as re-exports of no product.")
     elif _with_role(sorting.rows, "competing_imports"):
         raise InputError(f"{use.source}: with a make table, a row of imports is imported_inputs. Change its role.")
-    factors = dict.fromkeys(row.role for row in sorting.rows if row.role and row.role.startswith(FACTOR))
+    factors = sorting.named_factors + [row.role for row in sorting.rows if row.role and row.role.startswith(FACTOR)]
     primary = {role.removeprefix(FACTOR): paid(role) for role in factors}
     if _with_role(sorting.rows, "value_added"):
         inside = [row for row in _with_role(sorting.rows, "production_tax") if is_on_production(row)]
