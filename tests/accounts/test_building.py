@@ -77,6 +77,21 @@ Operating surplus,20,50,70
 Total,100,200,300
 Labour (thousand jobs),7,3,10
 Source: made up""",
+    "subsidies to subtract": """,,111,331,T001,F010,F020,F040,F050
+IOCode,Name,Farms,Metals,Total intermediate,Personal consumption,Fixed investment,Exports,Imports
+111,Farms,10,40,50,55,...,15,-20
+331,Metals,20,30,50,60,50,70,-30
+V001,Compensation of employees,50,80,130,...,...,...,...
+T00TOP,Taxes on production and imports,6,9,15,...,...,...,...
+T00SUB,Less: Subsidies,6,9,15,...,...,...,...
+V003,Gross operating surplus,20,50,70,...,...,...,...""",
+    "line numbers": """No.,Industry,1,2,3,4,5,6
+,,Farming,Metals,Household consumption,Gross fixed capital formation,Exports,Imports
+1,Farming,10,40,55,0,15,-20
+2,Metals,20,30,60,50,70,-30
+3,Compensation of employees,50,80,,,,
+4,Gross operating surplus,20,50,,,,
+5,Total inputs,100,200,,,,""",
     "supply above use": """Supply,Farms,Mills,Total output,Imports,Total supply
 corn,100,0,100,20,120
 iron,0,200,200,30,230

@@ -94,7 +94,7 @@ class Extent(NamedTuple):
         grid, rows, columns = self.grid, self.row_lines(), []
         heads = [grid.labels(grid.cells[row, self.columns]) for row in self.heads]
         # A merged cell has its text once, at its start.
-        spans = [list(itertools.accumulate(head, lambda before, text: text or before)) for head in heads]
+        spans = [list(itertools.accumulate(head, _own_or_spanning)) for head in heads]
         for k, column in enumerate(self.columns):
             texts = tuple(head[k] for head in heads)
             above = next((level for level, text in enumerate(texts) if text), 0)
@@ -115,6 +115,10 @@ class Extent(NamedTuple):
         for mark in marks:
             cells[cells == mark] = ""
         return replace(self.grid, cells=cells, notes=self.grid.notes + notes)
+
+
+def _own_or_spanning(before: str, text: str) -> str:
+    return text or before
 
 
 def find_extents(grid: Grid) -> list[Extent]:
@@ -174,6 +178,8 @@ def _label_columns(grid: Grid, numbers: np.ndarray, words: np.ndarray) -> list[i
         written, counted = words[body, column].sum(), numbers[body, column].sum()
         if written > max(counted, 1) or _counts_up(grid.cells[body[numbers[body, column]], column]):
             last = column
+    if len(body) > 1 and not words[body, : last + 1].any() and words[body].all(0).any():
+        raise NoTable(f"{grid.source} has no labels before its numbers. Put them in the first column.")
     return list(range(used[0], last + 1))
 
 

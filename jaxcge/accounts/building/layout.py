@@ -1,5 +1,6 @@
 """Which lines of the tables are the products and the industries."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from jaxcge.accounts.building.arithmetic import is_sum
 from jaxcge.accounts.building.blocks import Block, Line
+from jaxcge.accounts.building.names import plain
 from jaxcge.accounts.building.pairing import Pair, pair_by_position, pair_up
 from jaxcge.accounts.building.roles_file import give_roles, label_lines
 from jaxcge.accounts.gaps import cell_precision
@@ -113,9 +115,23 @@ def find_layout(use: Block, supply: Block | None, roles: Mapping[str, Any]) -> L
                 f"{supply.source} lacks the products or industries of the use table. Give both the same labels. "
                 f"{_first_labels(use)} {_first_labels(supply)}"
             )
+    notes += _subtract_subsidies(use, [pair.first for pair in goods])
     imported = {k: pair.imported for k, pair in enumerate(goods) if pair.imported and not pair.imported.is_given}
     names, rows, supplied = ([getattr(pair, part) for pair in goods] for part in ("name", "first", "second"))
     return Layout(use, names, rows, users, imported, supply, supplied, makers, unit, notes)
+
+
+def _subtract_subsidies(use: Block, goods: list[Line]) -> list[str]:
+    """A row called "Less: subsidies" holds positive amounts that count against costs."""
+    rows = [
+        row
+        for row in _others(use.rows, goods)
+        if any(re.match(r"\(?(less|minus)\b.*subsid", plain(text)) for text in row.texts)
+        and use.values[row.place].min() >= 0
+        and use.values[row.place].any()
+    ]
+    use.values[[row.place for row in rows]] *= -1
+    return [f"Took row {row.label} as negative." for row in rows]
 
 
 def _industries_by_product(use: Block, goods: list[Pair]) -> list[Line]:

@@ -58,7 +58,7 @@ _COLUMNS = [
 
 
 def plain(text: str) -> str:
-    return key_of(text).replace("_", " ").strip()
+    return key_of(text).replace("_", " ").replace(".", "").strip()
 
 
 def is_called_total(line: Line) -> bool:

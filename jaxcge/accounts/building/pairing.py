@@ -43,7 +43,8 @@ def _is_imported(line: Line) -> bool:
 
 
 def _pairs(first: list[Line], second: list[Line], i: int, j: int, spelling: Callable[[str], str]) -> list[Pair]:
-    ours, theirs = defaultdict(list), defaultdict(list)
+    ours: dict[str, list[Line]] = defaultdict(list)
+    theirs: dict[str, list[Line]] = defaultdict(list)
     for lines, level, found in ((first, i, ours), (second, j, theirs)):
         for line in lines:
             found[key_of(spelling(line.texts[level]))].append(line)
@@ -62,6 +63,8 @@ def _sectors_among(pairs: list[Pair]) -> list[Pair]:
     """Totals match too, and so may imports or taxes, but they come after the run of sectors."""
     kept: list[Pair] = []
     for pair in pairs:
+        if _share_only_a_number(pair):
+            break
         follows = not kept or (pair.first.place - kept[-1].first.place, pair.second.place - kept[-1].second.place) == (
             1,
             1,
@@ -70,6 +73,16 @@ def _sectors_among(pairs: list[Pair]) -> list[Pair]:
         if not (is_other or is_called_total(pair.first) or is_called_total(pair.second)):
             kept.append(pair)
     return kept
+
+
+def _share_only_a_number(pair: Pair) -> bool:
+    """Where lines are numbered through, wages may have the number of household consumption."""
+    return (
+        pair.name.isdigit()
+        and pair.first.texts[-1] not in pair.second.texts
+        and suggested_role(pair.first, is_row=True) in ("LAB", "CAP", "production_tax", "imports", "value_added")
+        and suggested_role(pair.second, is_row=False) in ("household", "government", "investment", "exports", "imports")
+    )
 
 
 def pair_up(first: list[Line], second: list[Line]) -> list[Pair]:

@@ -120,7 +120,8 @@ class Sorting:
         before, after = ({self._role(line) for line in itertools.compress(free, flags)} for flags in (counted, chosen))
         # With few sectors, some choice of lines comes close by chance. Only an exact balance does away with a role.
         is_exact = np.abs(gap + chosen @ stack).sum() <= 1e-3 * np.abs(self.flows).sum()
-        if before - after - {None} and "value_added" not in after and not is_exact:
+        lost = before - after - {None} - ({FACTOR + "LAB", FACTOR + "CAP"} if "value_added" in after else set())
+        if lost and (not is_exact or lost & {"household", FACTOR + "LAB"}):
             chosen = np.array(counted, bool)
         left = np.abs(gap + chosen @ stack).sum()
         for line, is_counted, vector in zip(free, chosen, stack, strict=True):
