@@ -59,11 +59,12 @@ PUBLISHED = [
         {"goods": 12, "flows": 4_092_532, "imported": 614_473, "HOH": 5_155_601 - 79_101 + 20_352},
     ),
     ("finland.xlsx", {"sheet": "Uusimaa", "roles": FINLAND}, {"goods": 30, "flows": 56_112.572, "LAB": 38_631.13}),
-    ("croatia.xlsx", {"range": "A429:CF512"}, {"goods": 65, "flows": 266_282_007, "IDT": 47_575_647 + 3_101_323}),
+    # Of 65 products, U is empty but for crumbs, and is merged.
+    ("croatia.xlsx", {"range": "A429:CF512"}, {"goods": 64, "flows": 266_282_007, "IDT": 47_575_647 + 3_101_323}),
     (
         "croatia.xlsx",
         {"range": "A85:CF165", "make_range": "A3:BY78"},
-        {"goods": 65, "LAB": 159_225_284, "IDT": 47_575_647 + 3_101_323},
+        {"goods": 64, "LAB": 159_225_284, "IDT": 47_575_647 + 3_101_323},
     ),
     ("ons.xlsx", {"sheet": "2019"}, {"goods": 10, "first": 57_864, "LAB": 1_097_245, "IDT": 237_939 + 26_902}),
     ("freedonia.csv", {}, {"goods": 14, "CAP": 37_954, "first": 55_000 + 500 + 300}),
