@@ -1,15 +1,14 @@
 """Which accounts are the institutions of a SAM whose names do not tell. The answer is a proposal to the user."""
 
-import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from jaxcge.accounts.structure import GOODS, MARGINS, PRIVATE, STAGE, TAX, Structure, read_structure
+from jaxcge.accounts.structure import GOODS, MARGINS, PRIVATE, TAX, Structure, read_structure
 
 # A reading with this much misfit is not proposed.
-_POOR_FIT = 3
+_POOR_FIT = 2
 
 
 def candidates_for(s: Structure) -> dict[str, list[int]]:
@@ -27,9 +26,10 @@ def candidates_for(s: Structure) -> dict[str, list[int]]:
     richest = best(earned, s.free, 3)
     # The richest may be an enterprise, whose owners are then households.
     owners = best(np.abs(s.values[:, richest[:1]]).sum(1) * (payees > payers), spends, 2)
+    owners += best(earned * (payees > payers) * (payers > 2), spends, 3)
     collectors = best((size > 0) @ (payees == 1).astype(float) + size.sum(1) / (size.sum() + 1), spends, 4)
     savers = s.having(*PRIVATE, "government")
-    savers[richest[:1] + owners + collectors[:2]] = True
+    savers[richest[:1] + owners[:2] + collectors[:2]] = True
     savers |= s.paid_by(passes & s.paying(savers) & (payees > 1) & (payers > 1) & ~s.paid_by(savers))
     saving = 2 * s.pays[:, savers].sum(1) - payers - partners - 2 * s.paying(savers)
     return {
@@ -45,29 +45,38 @@ def search_institutions(
 ) -> tuple[dict[str, str], Structure] | None:
     """The choice of the missing institutions that leaves the fewest flows and accounts unexplained."""
     start = Structure(sam, known)
-    candidates, best, least = candidates_for(start), None, float(_POOR_FIT)
-    at_home = [role for role in missing if role != "rest_of_world"]
-    pools = [[*start.names[candidates[role]], *[None] * (role != "households")] for role in at_home]
-    for picks in itertools.product(*pools):
-        trial = {name: role for name, role in zip(picks, at_home, strict=True) if name is not None}
-        if len(trial) < len(picks) - picks.count(None):
-            continue
-        abroad = _foreigners(start, trial, candidates["rest_of_world"]) if "rest_of_world" in missing else []
-        for whole in [trial, *(trial | {name: "rest_of_world"} for name in abroad)]:
-            s = read_structure(sam, {**known, **whole})
-            if (misfit := _misfit(s)) < least:
-                best, least = (whole, s), misfit
-            if least == 0:
-                return best
+    candidates = {role: list(start.names[found]) for role, found in candidates_for(start).items()}
+    best, least = None, float(_POOR_FIT)
+    for trial in _trials(sam, known, missing, candidates):
+        s = read_structure(sam, {**known, **trial})
+        if (misfit := _misfit(s)) < least:
+            best, least = (trial, s), misfit
+        if least == 0:
+            break
     return best
 
 
-def _foreigners(s: Structure, trial: Mapping[str, str], traders: list[int]) -> list[str]:
-    """The rest of the world trades both ways, and most often lends to the saving account or borrows from it."""
-    saving = s.having("investment") | np.array([trial.get(name) == "investment" for name in s.names])
-    lenders = np.flatnonzero(s.free & s.paying(saving) & ~np.isin(s.names, list(trial)))
-    lenders = lenders[np.argsort(-s.pays[lenders].sum(1), kind="stable")][:2]
-    return [name for name in dict.fromkeys(s.names[[*lenders, *traders]]) if name not in trial]
+def _trials(
+    sam: pd.DataFrame, known: Mapping[str, str], missing: list[str], candidates: Mapping[str, list[str]]
+) -> Iterator[dict[str, str]]:
+    """One role after another. The accounts that the choices so far leave unexplained are candidates too."""
+    if not missing:
+        yield {}
+        return
+    role, *later = missing
+    pool = candidates[role]
+    if role in ("investment", "rest_of_world"):
+        s = read_structure(sam, known)
+        if not s.having("factors").any():
+            return
+        links = dict(zip(s.names, s.pays.sum(0) + s.pays.sum(1), strict=True))
+        pool = sorted(s.doubts, key=lambda name: -links[name])[:3] + pool[:2]
+    choices = [{name: role} for name in dict.fromkeys(pool) if name not in known]
+    # Any sector would pass for the rest of the world, so a closed economy is tried first.
+    choices.insert(0 if role == "rest_of_world" else len(choices), {})
+    for choice in choices[: -1 if role == "households" else None]:
+        for rest in _trials(sam, {**known, **choice}, later, candidates):
+            yield choice | rest
 
 
 def _misfit(s: Structure) -> float:
@@ -86,14 +95,22 @@ def _misfit(s: Structure) -> float:
         s.having("investment") & (~s.paying(goods) | s.paying(private)),
         s.having("investment") & (2 * receipts(factors) > size.sum(1)),
         abroad & ~(s.paid_by(goods) & s.paying(goods | producers)),
-        abroad & ((receipts(factors) > receipts(goods)) | (size[factors].sum(0) > size[goods].sum(0))),
+        abroad & ((2 * receipts(goods | producers) < size.sum(1)) | (size[factors].sum(0) > size[goods].sum(0))),
+        abroad & s.paying(s.having(TAX)) & (s.pays[goods].sum(0) < 2),
         # Taxes are a smaller part of value added than factors are.
         s.having("government") & (size[s.having(TAX)].sum() > size[factors].sum()),
+        households
+        & s.is_known
+        & (receipts(factors | private) < receipts(~factors & ~private & ~s.having("government"))),
         # Institutions buy goods, and not what activities make before it becomes one.
         s.having("activities") & s.paid_by(s.having("government", "investment")),
     ]
     # Each of these occurs, but a reading that needs fewer of them is the likelier.
-    unusual = s.having("sectors") & ~s.paying(factors) | s.having(STAGE)
+    unusual = s.having("sectors") & ~s.paying(factors)
     unusual |= s.having("commodities") & ~s.paying(s.having("activities", "rest_of_world"))
-    unsure = sum(roles[0] not in MARGINS for roles in s.doubts.values())
+    unsure: float = sum(roles[0] not in MARGINS for roles in s.doubts.values())
+    baskets = s.having("sectors") & ~s.paying(factors) & (s.pays[goods | private].sum(0) > 1)
+    # A buyer that only households pay is more often a saving account than a government.
+    untaxing = s.having("government").any() and not s.having("investment", TAX).any()
+    unsure += 0.5 * baskets.sum() + 0.01 * untaxing
     return _POOR_FIT * sum(int(accounts.sum()) for accounts in wrong) + unsure + unusual.mean()

@@ -48,6 +48,7 @@ def roles_by_name(sam: pd.DataFrame, given: Mapping[str, str], closed: Collectio
     wrong |= s.having(*MARGINS, *TAXES) & hires
     wrong |= s.having(*TAXES) & s.paying(s.free) & s.having("government").any()
     wrong |= s.having("factors") & (s.paying(~institutions) | ~s.paid_by(s.free) | s.paid_by(s.having("households")))
+    redistributes = s.paid_by(institutions & s.free) | s.paying(s.having(*PRIVATE, "investment"))
     for role in CENTRAL:
-        wrong |= s.having(role) & hires & ~earns & (s.having(role).sum() > 1 or role == "investment")
+        wrong |= s.having(role) & hires & ~earns & ~redistributes & (s.having(role).sum() > 1 or role == "investment")
     return {name: role for name, role in named.items() if name not in s.names[np.asarray(wrong)]}

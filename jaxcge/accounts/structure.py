@@ -14,6 +14,7 @@ MARGINS = ("margins", "home_margins", "import_margins", "export_margins")
 GOODS = ("commodities", "sectors")
 #: A tax whose kind is still open, and an account that is one step on the way to or from another.
 TAX, STAGE = "tax", "stages"
+_UNKNOWN = "unknown institution"
 
 
 class Structure:
@@ -90,7 +91,7 @@ def read_structure(sam: pd.DataFrame, known: Mapping[str, str], absent: Collecti
 def _incomes(s: Structure) -> None:
     """Factors pass income on to institutions and buy nothing. Whoever is paid by a factor is an institution."""
     while True:
-        private, settled = s.having(*PRIVATE), s.having(*INSTITUTIONS, *TAXES, TAX, "factors")
+        private, settled = s.having(*PRIVATE), s.having(*INSTITUTIONS, *TAXES, TAX, "factors", _UNKNOWN)
         earners, consumed = s.free & s.paying(private), s.paid_by(s.having("households"))
         goods = ~settled & ~earners & consumed & s.paid_by(~settled & ~earners)
         lean = earners & ~s.paying(goods)
@@ -99,8 +100,12 @@ def _incomes(s: Structure) -> None:
         behind &= ~consumed & ~s.paid_by(s.having("government", "investment"))
         behind &= s.paid_by(~settled & s.paying(lean)) | ((s.pays.sum(1) > 1) & ~s.paid_by(consumed))
         sources = lean | behind | s.having("factors")
-        if s.give("enterprises", lean & s.paid_by(sources) & ~s.paid_by(~settled & ~sources)):
+        is_owner = s.paid_by(lean & ~consumed) | s.paid_by(sources) & ~s.paid_by(~settled & ~sources)
+        if s.give("enterprises", lean & is_owner):
             continue
+        # Only the rest of the world and the government have income from both factors and goods.
+        earning = s.free & s.paid_by(s.having("factors"))
+        s.give(_UNKNOWN, earning & s.paid_by(goods & ~earning))
         if not (s.give("enterprises", s.paid_by(s.having("factors"))) or s.give("factors", lean)):
             break
     buys = s.paying(~s.having(*INSTITUTIONS, *TAXES, TAX, "factors"))
@@ -216,6 +221,7 @@ def _others(s: Structure, missing: list[str]) -> None:
 def _check_guesses(s: Structure, missing: list[str]) -> None:
     """Doubt a guess whose flows are also those of a government, a saving account or the rest of the world."""
     private, goods = s.having(*PRIVATE) & ~s.is_known, s.having(*GOODS) & ~s.is_known
+    s.doubt(s.having(_UNKNOWN), *dict.fromkeys([*reversed(missing), "government", "rest_of_world", "households"]))
     collects = s.paid_by(s.having(TAX, *TAXES))
     s.doubt((private | goods) & collects, "government", "households")
     s.doubt(private & s.paid_by(s.having(*GOODS, "activities")), "rest_of_world", "government", "households")
@@ -225,6 +231,13 @@ def _check_guesses(s: Structure, missing: list[str]) -> None:
     s.doubt(goods & commodities & s.paying(s.having("investment", *PRIVATE)), "rest_of_world", "commodities")
     if "rest_of_world" in missing:
         s.doubt(goods & commodities & s.paid_by(commodities) & s.paying(commodities), "rest_of_world", "commodities")
+    # Where an institution has no role, it and the accounts around it pass for goods that no factor helps to make.
+    idle = s.having("activities") & ~s.is_known & ~s.paying(s.having("factors"))
+    unsupplied = goods & commodities & ~s.paying(s.having("activities", "rest_of_world") & ~idle)
+    if "rest_of_world" in missing:
+        s.doubt(idle, "rest_of_world", "activities")
+    if unseen := [role for role in missing if role != "rest_of_world"]:
+        s.doubt(unsupplied & s.paid_by(s.having(*INSTITUTIONS)), *unseen, "commodities")
     # No producer saves or pays transfers as a rule, but a government or a foreign account that pays wages does.
     if unseen := [role for role in reversed(missing) if role != "investment"]:
         for role in ("activities", "sectors"):
