@@ -97,6 +97,8 @@ def _misfit(s: Structure) -> float:
         abroad & ~(s.paid_by(goods) & s.paying(goods | producers)),
         abroad & ((2 * receipts(goods | producers) < size.sum(1)) | (size[factors].sum(0) > size[goods].sum(0))),
         abroad & s.paying(s.having(TAX)) & (s.pays[goods].sum(0) < 2),
+        # Households save less than they spend.
+        s.having("investment") & (2 * receipts(households) > size[:, households].sum()),
         # Taxes are a smaller part of value added than factors are.
         s.having("government") & (size[s.having(TAX)].sum() > size[factors].sum()),
         households

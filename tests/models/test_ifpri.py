@@ -195,7 +195,6 @@ def test_separate_margin_accounts_and_re_exports():
 
 def test_a_cell_with_no_place_is_an_error():
     sam = cge.load_sam("ifpri_demo")
-    sam.loc["flab", "gov"] = 3
-    sam.loc["gov", "flab"] = sam.loc["flab", "gov"]
-    with pytest.raises(cge.InputError, match="no place for: gov pays flab"):
+    sam.loc["flab", "s-i"] = sam.loc["s-i", "flab"] = 3
+    with pytest.raises(cge.InputError, match="no place for: s-i pays flab"):
         cge.Ifpri.from_sam(sam)
