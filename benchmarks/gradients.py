@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 import jaxcge as cge
 from benchmarks.cases import FIXED, TAXES, WIDE, japan
 from benchmarks.timing import race, require_agreement
-from jaxcge.analysis.sweep import execute, plan
+from jaxcge.sweeps.sweep import execute, plan
 
 _STEP = 1e-6
 _REPEATS = 100

@@ -8,7 +8,7 @@ import pandas as pd
 import jaxcge as cge
 from benchmarks.cases import reference
 from benchmarks.timing import race, require_agreement
-from jaxcge.analysis.sweep import execute, plan
+from jaxcge.sweeps.sweep import execute, plan
 
 _DRAWS, _PEER_DRAWS = 32_768, 8
 _BELIEFS = {"armington": cge.LogUniform(1.1, 6), "cet": cge.LogUniform(1.1, 6)}

@@ -8,8 +8,8 @@ import numpy as np
 import optimistix
 
 import jaxcge as cge
-from jaxcge.analysis.sweep import Plan
-from jaxcge.core.system import TOLERANCE, System, jacobian
+from jaxcge.equilibrium.system import TOLERANCE, System, jacobian
+from jaxcge.sweeps.sweep import Plan
 
 
 def vmapped_newton(planned: Plan, block: int) -> Callable[[np.ndarray], np.ndarray]:

@@ -6,7 +6,7 @@ import jaxcge as cge
 from benchmarks import cases
 from benchmarks.jax_peers import warm_newton
 from benchmarks.timing import race, require_agreement, seconds
-from jaxcge.analysis.sweep import execute, plan
+from jaxcge.sweeps.sweep import execute, plan
 
 _PEER_DRAWS = 8
 

@@ -23,7 +23,7 @@ def against_peers() -> dict[str, Any]:
     from benchmarks.cases import WIDE, japan
     from benchmarks.jax_peers import vmapped_newton
     from benchmarks.timing import race, require_agreement
-    from jaxcge.analysis.sweep import plan
+    from jaxcge.sweeps.sweep import plan
 
     model = japan()
     planned = plan(model, WIDE, DRAWS, 1)

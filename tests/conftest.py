@@ -7,8 +7,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import jaxcge as cge
-from jaxcge import cache
 from jaxcge.cli import main
+from jaxcge.xla import cache
 
 ROOT = Path(__file__).parent.parent
 # Tracing makes millions of long-lived objects, which the collector would scan again and again.

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import jaxcge as cge
-from jaxcge.core.compiling import _QUICK_TO_COMPILE, _accepted
+from jaxcge.xla.compiling import _QUICK_TO_COMPILE, _accepted
 
 FIXED = {"government": "fixed", "investment": "fixed"}
 

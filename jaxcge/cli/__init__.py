@@ -9,9 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxcge import __version__, cache
+from jaxcge import __version__
 from jaxcge.cli import sam
 from jaxcge.errors import InputError, JaxcgeError, SolveError, printable
+from jaxcge.xla import cache
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.add_typer(sam.app, name="sam")

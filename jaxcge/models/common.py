@@ -9,8 +9,8 @@ from jax import Array
 
 from jaxcge.accounts.gaps import LARGEST_ROUNDING_SHARE, NEGLIGIBLE_SHARE
 from jaxcge.accounts.sam import amount
-from jaxcge.core.declarations import About
 from jaxcge.errors import InputError, listing, require_known
+from jaxcge.modelling.declarations import About
 
 # A price index below this is taken for zero. It is well above the tolerance of `Conditions.non_negative`.
 _LEAST_PRICE = 1e-8

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from jaxcge.core.labels import entry_name, is_traced, joined, spread
-from jaxcge.core.model import Model
 from jaxcge.errors import listing
+from jaxcge.modelling.labels import entry_name, is_traced, joined, spread
+from jaxcge.modelling.model import Model
 
 
 class Reach(NamedTuple):

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcge.analysis.draws import Sweep
-from jaxcge.analysis.outputs import Outputs
-from jaxcge.analysis.policy.optimum import Optimum
-from jaxcge.analysis.summary import quantile_name
-from jaxcge.core.labels import entry_name, joined
-from jaxcge.core.model import Model
-from jaxcge.core.result import Result
+from jaxcge.equilibrium.outputs import Outputs
+from jaxcge.equilibrium.result import Result
+from jaxcge.modelling.labels import entry_name, joined
+from jaxcge.modelling.model import Model
+from jaxcge.policy.optimum import Optimum
+from jaxcge.sweeps.draws import Sweep
+from jaxcge.sweeps.summary import quantile_name
 
 
 class Comparison(NamedTuple):

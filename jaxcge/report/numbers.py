@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxcge.core.labels import split_entry
-from jaxcge.core.model import Model
+from jaxcge.modelling.labels import split_entry
+from jaxcge.modelling.model import Model
 
 _WORDS = {
     "ev": "EV",

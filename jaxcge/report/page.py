@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from jaxcge import __version__
-from jaxcge.analysis.draws import Sweep
-from jaxcge.analysis.policy.optimum import Optimum
-from jaxcge.core.labels import entry_name, split_entry
-from jaxcge.core.result import Result
+from jaxcge.equilibrium.result import Result
 from jaxcge.errors import printable
 from jaxcge.files import writing
+from jaxcge.modelling.labels import entry_name, split_entry
+from jaxcge.policy.optimum import Optimum
 from jaxcge.report import plots, prose, roles
 from jaxcge.report.findings import Findings
 from jaxcge.report.numbers import heading, in_words, named, number
 from jaxcge.report.svg import as_svg
+from jaxcge.sweeps.draws import Sweep
 
 _MOST_ROWS = 1000
 _ROWS_IN_VIEW = 16

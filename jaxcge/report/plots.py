@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from rich.cells import cell_len, set_cell_size
 
-from jaxcge.analysis.draws import Sweep
-from jaxcge.analysis.policy.optimum import Optimum
-from jaxcge.core.labels import entry_name
-from jaxcge.core.result import Result
+from jaxcge.equilibrium.result import Result
 from jaxcge.errors import InputError, printable, require_known
+from jaxcge.modelling.labels import entry_name
+from jaxcge.policy.optimum import Optimum
 from jaxcge.report.numbers import in_words, named, number, words
+from jaxcge.sweeps.draws import Sweep
 
 BLUE, ORANGE, GREY = "#2a6f9e", "#d1741f", "#5f6b76"
 MOST_BARS = 30

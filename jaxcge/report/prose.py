@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from jaxcge.analysis.draws import Sweep
-from jaxcge.core.labels import joined
-from jaxcge.core.model import Model
-from jaxcge.core.result import Result
+from jaxcge.equilibrium.result import Result
 from jaxcge.errors import listing
+from jaxcge.modelling.labels import joined
+from jaxcge.modelling.model import Model
 from jaxcge.report.numbers import named, number, span
+from jaxcge.sweeps.draws import Sweep
 
 
 def _money(model: Model, value: float) -> str:

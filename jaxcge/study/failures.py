@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 
-from jaxcge.analysis.chain import Chain
+from jaxcge.equilibrium.chain import Chain
 from jaxcge.errors import SolveError
 from jaxcge.report.findings import Failure, Findings
 from jaxcge.study.study import Study

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from jaxcge.accounts.bundled import DATA_SETS, data_path, describe_data
 from jaxcge.accounts.reading.decoding import read_bytes
 from jaxcge.accounts.reading.records import read_pairs
-from jaxcge.core.model import Model
 from jaxcge.errors import InputError, require_known, suggestion
+from jaxcge.modelling.model import Model
 from jaxcge.study.data import BUILDING_KEYS, sam_of
 from jaxcge.study.reading import beside
 from jaxcge.study.schema import ModelSection

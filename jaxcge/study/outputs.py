@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from jaxcge import __version__
-from jaxcge.analysis.storage import Folder
 from jaxcge.errors import InputError
 from jaxcge.files import write_csv, writing
 from jaxcge.report.findings import Findings
@@ -17,6 +16,7 @@ from jaxcge.report.page import write_report
 from jaxcge.report.roles import filled
 from jaxcge.report.workbook import write_workbook
 from jaxcge.study.study import Study
+from jaxcge.sweeps.storage import Folder
 
 FORMAT_VERSION = 2
 RECORD = "run.json"

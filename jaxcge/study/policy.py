@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from jaxcge.analysis.decomposition import decompose
-from jaxcge.analysis.funds import marginal_cost_of_funds
-from jaxcge.analysis.policy.optimize import optimize
 from jaxcge.errors import InputError, SolveError
+from jaxcge.policy.decomposition import decompose
+from jaxcge.policy.funds import marginal_cost_of_funds
+from jaxcge.policy.optimize import optimize
 from jaxcge.report.findings import Findings
 from jaxcge.study.failures import attempt, solved_among
 from jaxcge.study.schema import Optimize

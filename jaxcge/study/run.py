@@ -9,26 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from jaxcge.analysis.chain import without_benchmark
-from jaxcge.analysis.cluster import connected
-from jaxcge.analysis.draws import Sweep
-from jaxcge.analysis.gradients import directions, gradient_table
-from jaxcge.analysis.outputs import Outputs
-from jaxcge.analysis.sensitivity import swings
-from jaxcge.analysis.storage import Folder
-from jaxcge.analysis.sweep import Plan, execute
-from jaxcge.core.bases import has_same_parameters
-from jaxcge.core.model import Model
-from jaxcge.core.result import Result
-from jaxcge.core.solve import solve_quietly
+from jaxcge.equilibrium.bases import has_same_parameters
+from jaxcge.equilibrium.chain import without_benchmark
+from jaxcge.equilibrium.gradients import directions, gradient_table
+from jaxcge.equilibrium.outputs import Outputs
+from jaxcge.equilibrium.result import Result
+from jaxcge.equilibrium.solve import solve_quietly
 from jaxcge.errors import SolveError
 from jaxcge.files import exclusive
+from jaxcge.modelling.model import Model
 from jaxcge.report.findings import Comparison, Failure, Findings, compare
+from jaxcge.sensitivity.indices import swings
 from jaxcge.study.failures import attempt, raise_failures, solved_among
 from jaxcge.study.outputs import remove_earlier, remove_other_draws, write_outputs
 from jaxcge.study.policy import analyse_policy
 from jaxcge.study.study import BASE, Study
 from jaxcge.study.uncertainty import analyse_sensitivity, plan_sweeps
+from jaxcge.sweeps.cluster import connected
+from jaxcge.sweeps.draws import Sweep
+from jaxcge.sweeps.storage import Folder
+from jaxcge.sweeps.sweep import Plan, execute
 
 #: Called with what is being done, and how much of how much.
 Progress = Callable[[str, int, int | None], None]

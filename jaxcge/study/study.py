@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from jaxcge.analysis.chain import Chain
-from jaxcge.core.model import Model
+from jaxcge.equilibrium.chain import Chain
 from jaxcge.errors import InputError, require_known
+from jaxcge.modelling.model import Model
 from jaxcge.study.kinds import Source, digest, open_source
 from jaxcge.study.reading import beside, located, read_toml, validated
 from jaxcge.study.schema import Scenario, StudyFile

@@ -7,16 +7,16 @@ from typing import Any
 import pandas as pd
 
 from jaxcge.accounts.reading.records import read_records
-from jaxcge.analysis import distributions
-from jaxcge.analysis.chain import Chain
-from jaxcge.analysis.sensitivity import delta_method, screen, sobol_indices
-from jaxcge.analysis.sweep import Plan, Progress, plan
+from jaxcge.equilibrium.chain import Chain
 from jaxcge.errors import InputError, require_known
 from jaxcge.report.findings import Findings
+from jaxcge.sampling import distributions
+from jaxcge.sensitivity.indices import delta_method, screen, sobol_indices
 from jaxcge.study.failures import attempt, solved_among
 from jaxcge.study.reading import beside, located
 from jaxcge.study.schema import Correlation, Sensitivity
 from jaxcge.study.study import Study
+from jaxcge.sweeps.sweep import Plan, Progress, plan
 
 _KINDS: dict[str, Any] = {
     "uniform": distributions.Uniform,

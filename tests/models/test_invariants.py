@@ -7,8 +7,8 @@ import jax
 import numpy as np
 import pytest
 
-from jaxcge.core.labels import joined
-from jaxcge.core.system import System
+from jaxcge.equilibrium.system import System
+from jaxcge.modelling.labels import joined
 from tests.helpers import FIXED, quick, slope_from_above
 from tests.models import sparse_data
 

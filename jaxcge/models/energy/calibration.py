@@ -10,9 +10,9 @@ import pandas as pd
 from jaxcge.accounts.energy_tables import EnergyTables
 from jaxcge.accounts.gaps import cell_precision
 from jaxcge.accounts.sam import Ledger, source_of
-from jaxcge.core.ces import CES
-from jaxcge.core.labels import select
 from jaxcge.errors import InputError, listing
+from jaxcge.modelling.ces import CES
+from jaxcge.modelling.labels import select
 from jaxcge.models.common import about, close_gaps, ratio, refuse
 from jaxcge.models.negative_cells import negative_shares
 

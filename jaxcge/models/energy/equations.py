@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcge.core.declarations import Conditions
+from jaxcge.modelling.declarations import Conditions
 from jaxcge.models.common import divide, positions
 
 # With any substitution a price only tends to zero. Below this it counts as zero, well within the solver's tolerance.

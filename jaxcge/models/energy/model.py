@@ -13,8 +13,10 @@ import pandas as pd
 from jax import Array
 
 from jaxcge.accounts.energy_tables import EnergyTables, read_energy_tables
-from jaxcge.core.ces import CES
-from jaxcge.core.declarations import (
+from jaxcge.equilibrium.solve import solve
+from jaxcge.errors import InputError, listing, require_known
+from jaxcge.modelling.ces import CES
+from jaxcge.modelling.declarations import (
     POSITIVE,
     TAX_ON_GROSS,
     Bounded,
@@ -25,10 +27,8 @@ from jaxcge.core.declarations import (
     axis,
     parameter,
 )
-from jaxcge.core.labels import joined
-from jaxcge.core.model import Values
-from jaxcge.core.solve import solve
-from jaxcge.errors import InputError, listing, require_known
+from jaxcge.modelling.labels import joined
+from jaxcge.modelling.model import Values
 from jaxcge.models.common import choose_closure, positions
 from jaxcge.models.energy.calibration import calibrate
 from jaxcge.models.energy.equations import equations

@@ -1,6 +1,6 @@
 """What the energy model reports."""
 
-from jaxcge.core.declarations import Variable
+from jaxcge.modelling.declarations import Variable
 
 VARIABLES = {
     "permit_price": Variable("price", doc="Price of the economy-wide permit, in money units per emission unit"),

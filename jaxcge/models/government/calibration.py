@@ -9,8 +9,8 @@ import pandas as pd
 from jaxcge.accounts.balance import prepare_for_calibration
 from jaxcge.accounts.roles import Findings, Roles, assign_roles, named_roles, require_single, unassigned
 from jaxcge.accounts.sam import Ledger, assemble, source_of
-from jaxcge.core.ces import CES
 from jaxcge.errors import InputError, listing, require_known
+from jaxcge.modelling.ces import CES
 from jaxcge.models.alternatives import ifpri_advice
 from jaxcge.models.common import about, ratio, refuse
 from jaxcge.models.negative_cells import LOSS_IN_A_SAM, SMALL_CELL_IN_A_SAM, negative_shares

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcge.core.ces import CES
-from jaxcge.core.declarations import (
+from jaxcge.modelling.ces import CES
+from jaxcge.modelling.declarations import (
     POSITIVE,
     TAX_ON_GROSS,
     Conditions,
@@ -24,7 +24,7 @@ from jaxcge.core.declarations import (
     axis,
     parameter,
 )
-from jaxcge.core.model import Values
+from jaxcge.modelling.model import Values
 from jaxcge.models.common import choose_closure
 from jaxcge.models.government.calibration import calibrate, counterfactual_sam
 from jaxcge.models.idle import CalibratedModel, Reach, choice_among

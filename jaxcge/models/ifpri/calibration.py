@@ -15,9 +15,9 @@ from jaxcge.accounts.inference import infer_roles
 from jaxcge.accounts.roles import Findings, Roles
 from jaxcge.accounts.sam import Ledger, amount, source_of
 from jaxcge.accounts.structure import MARGINS
-from jaxcge.core.ces import CES
-from jaxcge.core.labels import joined, spread
 from jaxcge.errors import listing
+from jaxcge.modelling.ces import CES
+from jaxcge.modelling.labels import joined, spread
 from jaxcge.models.common import about, ratio, refuse
 from jaxcge.models.ifpri.closures import factor_closures
 from jaxcge.models.ifpri.doubts import negative_cell_warnings

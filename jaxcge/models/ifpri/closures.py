@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from jaxcge.core.labels import select
 from jaxcge.errors import InputError, require_known, suggestion
+from jaxcge.modelling.labels import select
 
 CLOSURES = {
     "government": ("saving", "scaled_taxes", "tax_points"),

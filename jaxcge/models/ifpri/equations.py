@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcge.core.declarations import Conditions
-from jaxcge.core.labels import joined
+from jaxcge.modelling.declarations import Conditions
+from jaxcge.modelling.labels import joined
 from jaxcge.models.common import divide, filled, kept_positive, positions
 
 # The least level that the output aggregate sees, so that an exporter may close.

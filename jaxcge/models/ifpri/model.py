@@ -8,8 +8,9 @@ from typing import Any, ClassVar, Self
 import equinox as eqx
 from jax import Array
 
-from jaxcge.core.ces import CES
-from jaxcge.core.declarations import (
+from jaxcge.errors import InputError
+from jaxcge.modelling.ces import CES
+from jaxcge.modelling.declarations import (
     NON_NEGATIVE,
     POSITIVE,
     TAX_ON_GROSS,
@@ -23,8 +24,7 @@ from jaxcge.core.declarations import (
     axis,
     parameter,
 )
-from jaxcge.core.model import Values
-from jaxcge.errors import InputError
+from jaxcge.modelling.model import Values
 from jaxcge.models.common import WithoutTrade, choose_closure
 from jaxcge.models.idle import CalibratedModel, Reach
 from jaxcge.models.ifpri.calibration import calibrate

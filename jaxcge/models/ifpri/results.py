@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcge.accounts.sam import assemble
-from jaxcge.core.declarations import Variable
+from jaxcge.modelling.declarations import Variable
 from jaxcge.models.ifpri.calibration import tax_payers
 
 _TAXED = {"activity_tax": "activities", "factor_tax": "factors", "direct_tax": "institutions"}

@@ -8,9 +8,9 @@ import pandas as pd
 
 from jaxcge.accounts.gaps import cell_precision
 from jaxcge.accounts.sam import source_of
-from jaxcge.core.ces import CES
-from jaxcge.core.labels import joined, spread
 from jaxcge.errors import InputError, listing
+from jaxcge.modelling.ces import CES
+from jaxcge.modelling.labels import joined, spread
 from jaxcge.models.common import about, close_gaps, ratio, refuse
 from jaxcge.models.regional.doubts import landless, negative_cell_warnings
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxcge.core.labels import joined
 from jaxcge.errors import listing
+from jaxcge.modelling.labels import joined
 from jaxcge.models.idle import Reach, choice_among
 from jaxcge.models.negative_cells import negative_shares
 

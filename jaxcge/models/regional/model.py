@@ -10,8 +10,9 @@ import pandas as pd
 from jax import Array
 
 from jaxcge.accounts.regional_table import read_regional_table
-from jaxcge.core.ces import CES
-from jaxcge.core.declarations import (
+from jaxcge.errors import InputError, require_known
+from jaxcge.modelling.ces import CES
+from jaxcge.modelling.declarations import (
     POSITIVE,
     TAX_ON_GROSS,
     Bounded,
@@ -22,8 +23,7 @@ from jaxcge.core.declarations import (
     axis,
     parameter,
 )
-from jaxcge.core.model import Values
-from jaxcge.errors import InputError, require_known
+from jaxcge.modelling.model import Values
 from jaxcge.models.common import choose_closure
 from jaxcge.models.idle import CalibratedModel, Reach
 from jaxcge.models.regional.calibration import Adjustments, calibrate

@@ -1,6 +1,6 @@
 """What the regional model reports."""
 
-from jaxcge.core.declarations import Variable
+from jaxcge.modelling.declarations import Variable
 
 _CELL = ("goods", "regions")
 VARIABLES = {

@@ -12,8 +12,8 @@ from jaxcge.accounts.conversion import for_one_account_by_sector
 from jaxcge.accounts.inference import STANDARD_WORDS, infer_roles
 from jaxcge.accounts.roles import Findings, Roles
 from jaxcge.accounts.sam import Ledger, assemble, source_of
-from jaxcge.core.ces import CES
 from jaxcge.errors import InputError, listing, require_known
+from jaxcge.modelling.ces import CES
 from jaxcge.models.alternatives import ifpri_advice
 from jaxcge.models.common import about, ratio, refuse
 from jaxcge.models.negative_cells import LOSS_IN_A_SAM, SMALL_CELL_IN_A_SAM, name_negative, negative_shares

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcge.core.ces import CES
-from jaxcge.core.declarations import (
+from jaxcge.modelling.ces import CES
+from jaxcge.modelling.declarations import (
     POSITIVE,
     TAX_ON_GROSS,
     Bounded,
@@ -21,7 +21,7 @@ from jaxcge.core.declarations import (
     axis,
     parameter,
 )
-from jaxcge.core.model import Values
+from jaxcge.modelling.model import Values
 from jaxcge.models.common import WithoutTrade, choose_closure, divide
 from jaxcge.models.idle import CalibratedModel, Reach, choice_among
 from jaxcge.models.standard.calibration import calibrate, counterfactual_sam

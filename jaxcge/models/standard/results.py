@@ -1,6 +1,6 @@
 """What the standard model reports."""
 
-from jaxcge.core.declarations import Variable
+from jaxcge.modelling.declarations import Variable
 
 VARIABLES = {
     "utility": Variable("quantity", doc="Household utility, as spending at benchmark prices"),

@@ -1,1 +1,0 @@
-"""Sweeps, sensitivity, gradients and optimal policy, for any model."""

@@ -1,1 +1,0 @@
-"""Optimal policy: what is sought, how the economy responds, the search, and the checks on its answer."""

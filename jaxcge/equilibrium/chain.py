@@ -1,0 +1,191 @@
+"""A scenario and the bases that it is measured against, as one function of a vector of parameter values."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcge.equilibrium.bases import benchmark_moves, implied_base
+from jaxcge.equilibrium.branch import is_on_branch
+from jaxcge.equilibrium.implicit import differentiable_root
+from jaxcge.equilibrium.outputs import take
+from jaxcge.equilibrium.result import Result
+from jaxcge.equilibrium.solve import (
+    benchmark_values,
+    require_comparable,
+    require_float64,
+    search_equilibrium,
+    solve,
+    starting_point,
+    with_freed,
+)
+from jaxcge.equilibrium.system import System
+from jaxcge.errors import InputError
+from jaxcge.modelling.model import Model, Values
+from jaxcge.numerics.newton import newton
+
+_NEWTON_STEPS = 25
+
+#: A model, or several of which each is measured against the one before. None is the benchmark.
+Base = Model | Sequence[Model] | None
+Chain = tuple[Model, ...]
+Finder = Callable[[int, System], tuple[Array, Array]]
+
+
+def chain_of(model: Model, base: Base) -> Chain:
+    require_float64()
+    chain = (*([] if base is None else base if isinstance(base, Sequence) else [base]), model)
+    for member in chain:
+        if not isinstance(member, Model):
+            raise InputError(f"Expected a model, which can be solved again; got {type(member).__name__}.")
+        require_comparable(model, member)
+    implied = implied_base(chain[0]) if len(chain) == 1 or chain[0].swaps else None
+    return chain if implied is None else (implied, *chain)
+
+
+def without_benchmark(chain: Chain, moved_in_base: Sequence[str] = ()) -> Chain:
+    """Drop a first base that is the benchmark, and stays so whatever the parameters `moved_in_base` are."""
+    first = chain[0]
+    if len(chain) == 1 or first.swaps or first.calibration is not chain[1].calibration:
+        return chain
+    matter = [name for name, spec in first.parameters.items() if spec.kind != "elasticity"]
+    same = all(
+        name not in moved_in_base and np.array_equal(first.value_of(name), first.calibration[name]) for name in matter
+    )
+    return chain[1:] if same and not benchmark_moves(first) else chain
+
+
+def bare(chain: Chain) -> Chain:
+    return tuple(model.bare() for model in chain)
+
+
+def solve_chain(chain: Chain) -> list[Result]:
+    results: list[Result] = []
+    for model in chain:
+        results.append(solve(model, base=results[-1] if results else None))
+    return results
+
+
+class Attempt(NamedTuple):
+    base: Values
+    outcome: dict[str, Any]
+    search: Any
+
+
+def attempt_chain(chain: Chain, starts: Sequence[Any] | None = None) -> list[Attempt]:
+    """Like `solve_chain`, but a failure is returned and not raised."""
+    attempts: list[Attempt] = []
+    for stage, model in enumerate(chain):
+        base = with_freed(model, chain[stage - 1], attempts[-1].outcome["values"]) if stage else benchmark_values(model)
+        attempts.append(attempt(model, base, None if starts is None else starts[stage]))
+    return attempts
+
+
+def attempt(model: Model, base: Values, start: Any = None) -> Attempt:
+    """`start` only saves steps: if it leads to another branch than the benchmark's, it is dropped."""
+    if start is not None:
+        outcome, search = search_equilibrium(model, base, np.asarray(start))
+        if outcome["on_branch"]:
+            return Attempt(base, outcome, search)
+    return Attempt(base, *search_equilibrium(model, base, starting_point(model, None)))
+
+
+def doubts_of(chain: Chain, attempts: Sequence[Attempt]) -> list[str]:
+    found = (Result(model, **tried.outcome).root_doubts for model, tried in zip(chain, attempts, strict=True))
+    return list(dict.fromkeys(text for texts in found for text in texts))
+
+
+class Link(NamedTuple):
+    """Entries of a parameter in one member of a chain become `weight` x[column], or with `adds` gain that much."""
+
+    stage: int
+    parameter: str
+    positions: Any
+    column: Any
+    weight: Any = 1.0
+    adds: bool = False
+
+
+class _Slot(eqx.Module):
+    stage: int = eqx.field(static=True)
+    parameter: str = eqx.field(static=True)
+    columns: tuple[int, ...] = eqx.field(static=True)
+    weight: Array
+    keeps: Array
+
+
+class Placement(eqx.Module):
+    """Where each entry of a vector goes among the parameters of a chain."""
+
+    slots: tuple[_Slot, ...]
+
+    @classmethod
+    def of(cls, chain: Chain, links: Sequence[Link]) -> "Placement":
+        slots = []
+        for stage, name in dict.fromkeys((link.stage, link.parameter) for link in links):
+            size = chain[stage].value_of(name).size
+            columns, weight, keeps = np.zeros(size, int), np.zeros(size), np.ones(size, bool)
+            for link in links:
+                if (link.stage, link.parameter) == (stage, name):
+                    columns[link.positions], weight[link.positions], keeps[link.positions] = (
+                        link.column,
+                        link.weight,
+                        link.adds,
+                    )
+            slots.append(_Slot(stage, name, tuple(columns.tolist()), jnp.asarray(weight), jnp.asarray(keeps)))
+        return cls(tuple(slots))
+
+    def apply(self, chain: Chain, x: Any) -> Chain:
+        xp: Any = np if isinstance(x, np.ndarray) else jnp
+        models = list(chain)
+        for slot in self.slots:
+            old = xp.asarray(models[slot.stage].value_of(slot.parameter))
+            new = xp.where(slot.keeps, old.ravel(), 0.0) + xp.asarray(slot.weight) * take(x, slot.columns)
+            models[slot.stage] = models[slot.stage].with_values({slot.parameter: new.reshape(old.shape)})
+        return tuple(models)
+
+
+class Solved(NamedTuple):
+    values: Values
+    base: Values
+    converged: Array
+    points: tuple[Array, ...]
+    evaluations: Array
+
+
+def benchmarks_of(chain: Chain) -> list[Any]:
+    return [System.benchmark_of(model) for model in chain]
+
+
+def evaluate_chain(
+    chain: Chain, benchmarks: Sequence[Any], find: Finder, inverses: Sequence[Array] | None = None
+) -> Solved:
+    """Traceable and differentiable. `find` gives each member's root, and the work that it took."""
+    converged, points, evaluations, values = jnp.asarray(True), [], jnp.asarray(0), {}  # type: ignore[var-annotated]
+    for stage, model in enumerate(chain):
+        system = System.build(model, with_freed(model, chain[stage - 1], values) if stage else None, benchmarks[stage])
+        root, work = find(stage, jax.lax.stop_gradient(system))
+        z = differentiable_root(system, root, None if inverses is None else inverses[stage])
+        at = system.evaluate(z)
+        converged, evaluations, values = converged & system.verdict(z, at)[0], evaluations + work, at.values
+        points.append(root)
+    return Solved(values, system.base, converged, tuple(points), evaluations)
+
+
+def at_points(points: Sequence[Array]) -> Finder:
+    return lambda stage, _: (points[stage], jnp.asarray(0))
+
+
+def by_newton(starts: Sequence[Array]) -> Finder:
+    """A root that `solve` might not take is NaN."""
+
+    def find(stage: int, system: System) -> tuple[Array, Array]:
+        end = newton(system.residual, starts[stage], system.in_logs(), _NEWTON_STEPS, damp=False)
+        z = system.snap(end.z)
+        return jnp.where(is_on_branch(system, z), z, jnp.nan), end.steps
+
+    return find

@@ -1,0 +1,140 @@
+"""An equilibrium, with what it is measured against."""
+
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+from jax import Array
+
+from jaxcge.equilibrium.bases import NO_CHANGE
+from jaxcge.equilibrium.openness import open_warning
+from jaxcge.errors import InputError, require_known, suggestion
+from jaxcge.modelling import labels
+from jaxcge.modelling.model import Model, Values
+
+OTHER_BRANCH = (
+    "This is not the equilibrium that the benchmark leads to as the shock grows: it lies past a turning point, "
+    "such as the peak of a Laffer curve. If a start was given, leave it out. If not, try a smaller shock."
+)
+
+
+class Result(eqx.Module):
+    """`result.price` is an array that JAX can trace; `result["price"]` is the same by label."""
+
+    model: Model
+    values: Values
+    base: Values
+    converged: Array
+    iterations: Array
+    #: The largest scaled residual, and the excess in the market that Walras' law leaves out.
+    residual: Array
+    walras: Array
+    #: The share of the shock that was solved: 1 unless the solve failed.
+    reached: Array
+    #: The solver's own vector, from which another solve may start.
+    point: Array
+    #: Whether this equilibrium and its base's are the ones that the benchmark leads to.
+    on_branch: Any = True
+    #: Whether the Jacobian shows that there is no other equilibrium close by.
+    isolated: Any = True
+    is_empty_shock: Any = False
+
+    def __getattr__(self, name: str) -> Array:
+        if name.startswith("_") or name == "values":
+            raise AttributeError(name)
+        if name not in self.values:
+            raise AttributeError(f'No result is called "{name}". {suggestion(name, self.values)}')
+        return self.values[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.values]
+
+    def __getitem__(self, entry: str) -> Any:
+        name, label = labels.split_entry(entry)
+        require_known(name, self.values, "result")
+        axes = self._axes(name)
+        whole = labels.labelled(name, axes, self.values[name])
+        if label is None:
+            return whole
+        chosen = labels.select(name, axes, label)
+        return float(np.ravel(whole)[chosen[0]]) if label in labels.joined(axes) else whole.iloc[chosen]
+
+    def _axes(self, name: str) -> labels.Axes:
+        if np.ndim(self.converged):
+            raise InputError("This result holds a batch of equilibria. Read its arrays, as in result.ev.")
+        return self.model.result_axes(name, np.shape(self.values[name]))
+
+    def to_frame(self) -> labels.Table:
+        """Columns variable, label, base, value and percent_change, which is empty where the base is zero."""
+        model = self.model
+        order = dict.fromkeys(["ev", "cv", model.ev_by_agent, *model.declared_variables(), *self.values])
+        return labels.change_table(
+            [(name, self._axes(name), self.base[name], self.values[name]) for name in order if name in self.values]
+        )
+
+    def to_sam(self) -> Any:
+        """The SAM of this equilibrium, in units of the numeraire."""
+        return self.solved_model().to_sam({name: np.asarray(value) for name, value in self.values.items()})  # type: ignore[misc]
+
+    def solved_model(self) -> Model:
+        """The model with each freed parameter at its solved value, and no swap."""
+        solved = {swap.free: self.values[swap.free] for swap in self.model.swaps}
+        return self.model.with_values(solved).with_fields(swaps=())
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a reader must know before quoting EV."""
+        moved = [name for name in self.model.unvalued if self._moved(name)]
+        return [*welfare_warnings(self.model, moved), *self.doubts, *[NO_CHANGE] * bool(self.is_empty_shock)]
+
+    @property
+    def doubts(self) -> list[str]:
+        """Those of the warnings that concern every result, and not EV alone."""
+        return [*self.root_doubts, *self.model.about.warnings]
+
+    @property
+    def root_doubts(self) -> list[str]:
+        """Why this may not be the one equilibrium that was meant."""
+        if not np.all(self.converged):
+            return []
+        if np.ndim(self.converged):
+            return [OTHER_BRANCH] * (not np.all(self.on_branch))
+        left_open = "" if self.isolated else open_warning(self.model, self.base, self.point)
+        return [OTHER_BRANCH] * (not self.on_branch) + [left_open] * bool(left_open)
+
+    def _moved(self, name: str) -> bool:
+        return bool(np.any(has_moved(np.asarray(self.values[name]), np.asarray(self.base[name]))))
+
+    def __repr__(self) -> str:
+        if labels.is_traced(self.converged) or np.ndim(self.converged):
+            return f"Result({type(self.model).__name__}, traced or batched)"
+        if not self.converged:
+            return f"Result({type(self.model).__name__}, not converged: {float(self.reached):.1%} of the shock solved)"
+        lines = [
+            f"Equilibrium of {type(self.model).__name__}: {int(self.iterations)} iterations, "
+            f"residual {float(self.residual):.1e}, Walras check {float(self.walras):.1e}"
+        ]
+        if "ev" in self.values:
+            lines.append(f"EV: {float(self.values['ev']):,.6g} {self.model.about.unit}".rstrip())
+        return "\n".join([*lines, f"Results: {', '.join(self.values)}", *self.warnings])
+
+    def _repr_html_(self) -> str | None:
+        if labels.is_traced(self.converged) or np.ndim(self.converged) or not self.converged:
+            return None
+        scalars = self.to_frame().query("label == ''").drop(columns="label").set_index("variable")
+        by_label = ", ".join(name for name, value in self.values.items() if value.ndim)
+        return labels.as_html(repr(self).splitlines()[:1], scalars, [f"By label: {by_label}", *self.warnings])
+
+
+def has_moved(value: Any, base: Any) -> Any:
+    return abs(value - base) > 1e-8 * abs(base)
+
+
+def welfare_warnings(model: Model, moved: list[str]) -> list[str]:
+    if not moved:
+        return []
+    remedies = " and ".join(dict.fromkeys(model.unvalued[name] for name in moved))
+    return [
+        f"EV is not a measure of efficiency here: {' and '.join(moved)} moved, which households' utility leaves out. "
+        f"To measure efficiency, use {remedies}."
+    ]

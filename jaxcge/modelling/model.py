@@ -1,0 +1,334 @@
+"""The base class of every model."""
+
+import copy
+import dataclasses
+import functools
+import operator
+from collections.abc import Callable, Mapping
+from types import SimpleNamespace
+from typing import Any, ClassVar, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcge.errors import InputError, listing, require_known
+from jaxcge.modelling import labels as labelling
+from jaxcge.modelling.declarations import About, Conditions, Parameter, Unknown, Variable
+from jaxcge.modelling.labels import Axes, entry_name, is_traced, joined, select, split_entry, spread
+from jaxcge.modelling.swaps import WAYS, Swap
+from jaxcge.xla.outside import run_equations, stamp_of
+
+Values = dict[str, Array]
+
+
+class Model(eqx.Module):
+    """An immutable economy. A subclass declares axes and parameters as fields, then `unknowns` and `equations`."""
+
+    variables: ClassVar[Mapping[str, Variable]] = {}
+    #: Each closure option and its choices, the default first.
+    closures: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    #: Results that use resources and are not in utility, each with the closure that holds it still.
+    unvalued: ClassVar[Mapping[str, str]] = {}
+    #: What EV by household is called, where utility has an axis.
+    ev_by_agent: ClassVar[str] = "household_ev"
+    #: What a study prints for each scenario, after EV.
+    headline: ClassVar[tuple[str, ...]] = ()
+    #: The results whose changes a report draws as bars.
+    charted: ClassVar[tuple[str, ...]] = ("output",)
+
+    #: See `is_vetted`. A subclass does not inherit this.
+    vetted: ClassVar[bool] = False
+
+    about: About = eqx.field(static=True, default=About(), kw_only=True)
+    swaps: tuple[Swap, ...] = eqx.field(default=(), kw_only=True)
+    #: The parameters as calibrated: where continuation starts, and what changes are measured against.
+    calibration: Any = eqx.field(default=None, kw_only=True)
+    #: The unknowns at the benchmark, if it had to be solved for.
+    origin: Any = eqx.field(default=None, kw_only=True)
+    #: What `calibration` was before the benchmark was solved for. The equations go on seeing that.
+    first_calibration: Any = eqx.field(default=None, kw_only=True)
+
+    # Equinox wraps a method in a new module at every access, which takes longer than most methods here.
+    __getattribute__ = object.__getattribute__
+
+    def __check_init__(self) -> None:
+        # The one hook that runs after any subclass's constructor, hence the writes to a frozen object.
+        for field in dataclasses.fields(self):
+            held = getattr(self, field.name)
+            if field.metadata.get("axis") and len(set(held)) < len(held):
+                raise InputError(f'The labels of "{field.name}" repeat: {listing(held)}. Make them distinct.')
+            if isinstance(held, np.ndarray) or (hasattr(held, "to_numpy") and not field.metadata):
+                object.__setattr__(self, field.name, jnp.asarray(np.asarray(held)))
+        values = {}
+        for name in self.parameters:
+            value, given = spread(name, self.axes_of(name), self._read(name))
+            if not given.all():
+                raise InputError(f'"{name}" needs a value for every label when the model is built.')
+            values[name] = self._checked(name, value)
+        self._write(values)
+        object.__setattr__(self, "calibration", values)
+
+    def unknowns(self) -> Mapping[str, Unknown]:
+        raise NotImplementedError(f"{type(self).__name__} must define unknowns().")
+
+    def equations(self, x: SimpleNamespace) -> Conditions:
+        raise NotImplementedError(f"{type(self).__name__} must define equations(x).")
+
+    def welfare(self, now: Values, base: Values) -> Values:
+        """Results that compare two equilibria. `utility_price` is the spending that one more unit of utility costs."""
+        if "utility" not in now or "utility_price" not in now:
+            return {}
+        gain = now["utility"] - base["utility"]
+        ev = gain * base["utility_price"]
+        by_agent = {self.ev_by_agent: ev} if ev.ndim else {}
+        return {"ev": ev.sum(), "cv": (gain * now["utility_price"]).sum(), **by_agent}
+
+    def continuation_start(self) -> Values:
+        """Parameter values at which the benchmark is an equilibrium. Elasticities need not move."""
+        moves = [name for name, spec in self.parameters.items() if spec.kind != "elasticity" or self.origin is not None]
+        return {name: self.calibration[name] for name in moves}
+
+    def explain_failure(self, reached: float, last: Values) -> str:
+        """A sentence on why no equilibrium may exist, given the last one that continuation found."""
+        return ""
+
+    def to_sam(self, values: Values) -> Any:
+        raise InputError(f"{type(self).__name__} has no SAM to give. Use to_frame() for its results.")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The numeraire, the closure and other choices made when the model was built."""
+        chosen = [field for field in dataclasses.fields(self) if field.metadata.get("static")]
+        return {f.name: getattr(self, f.name) for f in chosen if isinstance(getattr(self, f.name), str | bool)}
+
+    @property
+    def parameters(self) -> Mapping[str, Parameter]:
+        return _declared_parameters(type(self))
+
+    @property
+    def is_vetted(self) -> bool:
+        """Whether these are a bundled model's own equations, in which prices alone clear markets.
+
+        Others may meet a target with a tax rate, and so get dearer tests of which equilibrium they are at.
+        """
+        return vars(type(self)).get("vetted", False)
+
+    def axis_labels(self, name: str) -> tuple[str, ...]:
+        return getattr(self, name)
+
+    def declared_variables(self) -> Mapping[str, Variable]:
+        return self.variables
+
+    def _read(self, name: str) -> Any:
+        return getattr(self, name)
+
+    def _write(self, values: Values) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def value_of(self, name: str) -> Array:
+        self._require_parameter(name)
+        return self._read(name)
+
+    def parameter_values(self) -> Values:
+        return {name: self._read(name) for name in self.parameters}
+
+    def labels_along(self, axes: tuple[str, ...]) -> Axes:
+        return tuple(self.axis_labels(name) for name in axes)
+
+    def axes_of(self, name: str) -> Axes:
+        self._require_parameter(name)
+        return self.labels_along(self.parameters[name].axes)
+
+    def _require_parameter(self, name: str) -> None:
+        if name not in self.parameters and (
+            name in self.declared_variables() or name in _declared_parameters(type(self))
+        ):
+            raise InputError(
+                f'"{name}" is a result, not a parameter, under this closure. To fix it, hold it with a swap. '
+                f"Parameters: {listing(self.parameters, 20)}."
+            )
+        require_known(name, self.parameters, "parameter")
+
+    def __getitem__(self, name: str) -> Any:
+        """A parameter with its labels."""
+        return labelling.labelled(name, self.axes_of(name), self._read(name))
+
+    def set(self, /, **values: Any) -> Self:
+        """A copy with new parameter values: each a number, a mapping or Series by label, or an array."""
+        return self._changed(values, lambda _, new: new)
+
+    def scale(self, /, **factors: Any) -> Self:
+        """A copy with parameters multiplied. A tax rate is itself multiplied: 0.5 halves it."""
+        return self._changed(factors, operator.mul)
+
+    def add(self, /, **amounts: Any) -> Self:
+        """A copy with amounts added to parameters."""
+        return self._changed(amounts, operator.add)
+
+    def _changed(self, changes: Mapping[str, Any], combine: Callable[[Any, Any], Any]) -> Self:
+        values = {}
+        for name, change in changes.items():
+            change, given = spread(name, self.axes_of(name), change)
+            old = self._read(name)
+            xp: Any = jnp if is_traced((old, change)) else np
+            old = xp.asarray(old)
+            if xp is np and combine in (operator.mul, operator.add) and np.isinf(old[given]).any():
+                raise InputError(f'"{name}" has no limit yet, so it cannot be scaled or added to. Set it instead.')
+            values[name] = self._checked(name, xp.where(given, combine(xp.where(given, old, 0.0), change), old))
+        return self.with_values(values)
+
+    def _checked(self, name: str, value: Any) -> Array:
+        if not is_traced(value):
+            admissible = self.parameters[name].range
+            wrong = np.flatnonzero(~admissible.contains(np.asarray(value)))
+            if wrong.size:
+                labels, flat = joined(self.axes_of(name)), np.ravel(value)
+                found = listing((f"{entry_name(name, labels[i])} = {flat[i]:g}" for i in wrong), 3)
+                rates = " Tax rates are fractions: 0.1 is 10%." if self.parameters[name].kind == "tax" else ""
+                raise InputError(f"{found}: {name} must be {admissible}.{rates}")
+        return jnp.asarray(value)
+
+    def with_values(self, values: dict[str, Any]) -> Self:
+        """A copy with whole arrays put in unchecked, for compiled code."""
+        model = copy.copy(self)
+        model._write(values)
+        return model
+
+    def with_fields(self, **fields: Any) -> Self:
+        model = copy.copy(self)
+        for name, value in fields.items():
+            object.__setattr__(model, name, value)
+        return model
+
+    def bare(self) -> Self:
+        """Without its description, so that data sets of one shape share compiled code."""
+        return self.with_fields(about=About(stamp=stamp_of(type(self))))
+
+    def variable(self, name: str) -> Variable:
+        """The declaration of a result, or what can be inferred of it."""
+        declared = self.declared_variables()
+        if name in declared:
+            return declared[name]
+        if name in ("ev", "cv"):
+            kind = "quantity" if name == "ev" else "value"
+            return Variable(kind, doc=f"{'Equivalent' if name == 'ev' else 'Compensating'} variation")  # type: ignore[arg-type]
+        if name == self.ev_by_agent:
+            return Variable("quantity", *self.variable("utility").axes, doc="Equivalent variation of each")
+        if name in self.parameters:
+            spec = self.parameters[name]
+            return Variable("quantity" if spec.kind == "amount" else "number", *spec.axes, doc=spec.doc)
+        unknowns = self.unknowns()
+        if name in unknowns:
+            return Variable("number", *unknowns[name].axes)
+        return Variable("number")
+
+    def result_axes(self, name: str, shape: tuple[int, ...]) -> Axes:
+        axes = self.labels_along(self.variable(name).axes)
+        if not axes and shape:
+            # An undeclared array takes the labels of the only axis of its length, or else its positions.
+            known = [self.axis_labels(f.name) for f in dataclasses.fields(self) if f.metadata.get("axis")]
+            fits = [[labels for labels in known if len(labels) == size] for size in shape]
+            axes = tuple(
+                fit[0] if len(fit) == 1 else tuple(map(str, range(size))) for fit, size in zip(fits, shape, strict=True)
+            )
+        return axes
+
+    def result_shapes(self) -> dict[str, tuple[int, ...]]:
+        """The name and shape of everything that a solve reports."""
+        shapes = {name: value.shape for name, value in _benchmark_shapes.eval_shape(self.bare()).items()}
+        for swap in self.swaps:
+            shapes[swap.free] = self._read(swap.free).shape
+            shapes.setdefault(swap.name, ())
+        order = dict.fromkeys(["ev", "cv", self.ev_by_agent, *self.declared_variables(), *shapes])
+        return {name: shapes[name] for name in order if name in shapes}
+
+    def report(self, x: SimpleNamespace, conditions: Conditions) -> Values:
+        if "ev" in conditions.report:
+            raise InputError(
+                'Report "utility" and "utility_price" in place of "ev": EV then follows, against any base.'
+            )
+        # A model that declares its results reports just those; any other gets its unknowns reported too.
+        unknowns = {name: value for name, value in vars(x).items() if name in self.variables or not self.variables}
+        return {name: jnp.asarray(value, float) for name, value in {**unknowns, **conditions.report}.items()}
+
+    def at_benchmark(self) -> tuple[Self, SimpleNamespace]:
+        """The model as calibrated, and its unknowns there."""
+        model = self.with_values(self.calibration)
+        start = {
+            name: jnp.broadcast_to(jnp.asarray(spec.benchmark, float), labelling.shape_of(self.labels_along(spec.axes)))
+            for name, spec in model.unknowns().items()
+        }
+        return model, SimpleNamespace(**(start if self.origin is None else self.origin))
+
+    def swap(self, hold: str, free: str, *, at: Any = None, how: str = "each", labels: Any = None) -> Self:
+        """A copy in which the result `hold` stays `at` a target (by default its base value) and `free` adjusts.
+
+        Both names may carry a label or pattern, as in "factor_tax[LAB/*]"; `labels` lists several for `free`.
+        `how` is "each" (every entry on its own), "uniform" (one rate for all), "factor" (one multiple of the
+        current values) or "shift" (one amount added to them).
+        """
+        require_known(how, WAYS, "way to free a parameter")
+        (hold, held_label), (free, freed_label) = split_entry(hold), split_entry(free)
+        if freed_label is not None and labels is not None:
+            raise InputError(f'Give the labels of "{free}" in brackets or as a list, not both.')
+        shapes = self.with_fields(swaps=()).result_shapes()
+        require_known(hold, shapes, "result")
+        held_axes = self.result_axes(hold, shapes[hold])
+        held = select(hold, held_axes, held_label)
+        freed = select(free, self.axes_of(free), freed_label if labels is None else labels)
+        instruments = len(freed) if how == "each" else 1
+        if instruments != len(held):
+            raise InputError(
+                f'Holding "{hold}" sets {len(held)} target(s), but freeing "{free}" gives {instruments} instrument(s). '
+                'Name labels until they match, or tie the entries with how = "uniform", "factor" or "shift".'
+            )
+        for other in self.swaps:
+            if other.hold == hold and {*other.held} & {*held}:
+                raise InputError(f'"{hold}" is already held, by "{other.free}". Hold it once.')
+            if other.free == free and {*other.freed} & {*freed}:
+                raise InputError(f'"{free}" is already freed, to hold "{other.hold}". Free other labels.')
+        name = free if how == "each" else f"{free}_{how}"
+        if how != "each" and any(other.name == name for other in self.swaps):
+            name = f"{name}_{len(self.swaps) + 1}"
+        target = None if at is None else _target(hold, held_axes, held, at)
+        return self.with_fields(swaps=(*self.swaps, Swap(hold, tuple(held), free, tuple(freed), how, name, target)))
+
+    def __repr__(self) -> str:
+        fields = dataclasses.fields(self)
+        sizes = [f"{len(getattr(self, f.name))} {f.name}" for f in fields if f.metadata.get("axis")]
+        settings = [f"{name}={value!r}" for name, value in self.settings.items()]
+        source = f" on {self.about.source}" if self.about.source else ""
+        parts = ", ".join(part for part in sizes + settings if not part.startswith("0 "))
+        return f"{type(self).__name__}({parts}){source}\nParameters: {', '.join(self.parameters)}"
+
+    def _repr_html_(self) -> str:
+        rows = {
+            name: {"by": "/".join(spec.axes), "least": value.min(), "most": value.max(), "meaning": spec.doc}
+            for name, spec in self.parameters.items()
+            if (value := np.asarray(self._read(name))).size
+        }
+        return labelling.as_html(repr(self).splitlines()[:1], labelling.Table(rows).T, self.about.notes)
+
+
+def _target(hold: str, axes: Axes, held: list[int], at: Any) -> Array:
+    labels = joined(axes)
+    target, given = spread(f"the target of {hold}", (tuple(labels[i] for i in held),), at)
+    if not given.all() or not (is_traced(target) or np.isfinite(target).all()):
+        raise InputError(f'The target of "{hold}" needs a finite number for every entry that is held.')
+    return jnp.asarray(target)
+
+
+@functools.cache
+def _declared_parameters(cls: Any) -> dict[str, Parameter]:
+    return {f.name: f.metadata["parameter"] for f in dataclasses.fields(cls) if "parameter" in f.metadata}
+
+
+@jax.jit
+def _benchmark_shapes(model: Model) -> Values:
+    model, x = model.at_benchmark()
+    values = model.report(x, run_equations(model, x))
+    return values | model.welfare(values, values)

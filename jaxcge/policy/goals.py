@@ -1,0 +1,197 @@
+"""What an optimisation may change, what it must respect, and what it seeks."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple, TypeVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcge.equilibrium.chain import Chain, Link, Placement
+from jaxcge.equilibrium.solve import benchmark_values
+from jaxcge.errors import InputError, require_known
+from jaxcge.modelling.ces import CES
+from jaxcge.modelling.labels import entry_name, joined, select, split_entry, spread
+from jaxcge.modelling.model import Model, Values
+from jaxcge.modelling.swaps import WAYS
+
+T = TypeVar("T")
+_INSIDE_AN_OPEN_LIMIT = 1e-6
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """Entries of a parameter to choose. `how` ties them as in a swap, and the limits are then on what ties them."""
+
+    parameter: str
+    labels: Sequence[str] | str | None = None
+    low: float = -math.inf
+    high: float = math.inf
+    how: str = "each"
+
+    def __post_init__(self) -> None:
+        require_known(self.how, WAYS, "way to tie an instrument")
+        if not (_is_number(self.low) and _is_number(self.high) and self.low < self.high):
+            raise InputError(
+                f"The instrument {self.parameter} needs numbers with low < high; got {self.low}, {self.high}."
+            )
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """Limits on every entry of a result: each a number, or "base" for the entry's value in the base."""
+
+    result: str
+    at_least: float | str | None = None
+    at_most: float | str | None = None
+    equal_to: float | str | None = None
+
+    def __post_init__(self) -> None:
+        limits = self.limits()
+        if not limits or ("equal_to" in limits and len(limits) > 1):
+            raise InputError(f"The constraint on {self.result} needs at_least, at_most, both, or equal_to alone.")
+        for name, limit in limits.items():
+            if limit != "base" and not (_is_number(limit) and math.isfinite(limit)):
+                raise InputError(f'{name} of {self.result} must be a finite number or "base"; got {limit!r}.')
+
+    def limits(self) -> dict[str, Any]:
+        return {name: limit for name, limit in vars(self).items() if name != "result" and limit is not None}
+
+
+@dataclass(frozen=True)
+class SocialWelfare:
+    """The change in Atkinson's equally distributed income, in money. With the defaults it is total EV.
+
+    `weights` and `population` are by household or region. Aversion is to unequal spending per head.
+    """
+
+    inequality_aversion: float = 0.0
+    weights: Any = 1.0
+    population: Any = None
+
+    def on(self, model: Model) -> "Atkinson":
+        shapes = model.result_shapes()
+        if model.ev_by_agent not in shapes:
+            raise InputError('Social welfare needs several households or regions. This model has one: maximize "ev".')
+        if not _is_number(self.inequality_aversion) or not 0 <= self.inequality_aversion < math.inf:
+            raise InputError(f"inequality_aversion must be a number, 0 or more; got {self.inequality_aversion!r}.")
+        axes = model.result_axes(model.ev_by_agent, shapes[model.ev_by_agent])
+        known = getattr(model, "population", None) if self.population is None else self.population
+        weights, given = spread("weights", axes, self.weights)
+        people, counted = spread("population", axes, 1.0 if known is None else known)
+        weights = np.where(given, weights, 1.0)
+        if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.any()):
+            raise InputError("Social welfare needs weights that are 0 or more, and not all 0.")
+        if not (counted & np.isfinite(people) & (people > 0)).all():
+            raise InputError("population needs a positive number for every household or region.")
+        aversion = jnp.asarray(self.inequality_aversion, float)
+        return Atkinson(model.ev_by_agent, CES.calibrate(weights * people), jnp.asarray(people), aversion)
+
+
+class Atkinson(eqx.Module):
+    gains: str = eqx.field(static=True)
+    mean: CES
+    people: Array
+    aversion: Array
+
+    def __call__(self, values: Values, base: Values) -> Array:
+        spending = base["utility"] * base["utility_price"]
+        before, after = (
+            self.mean.price(income / self.people, elasticity=self.aversion)
+            for income in (spending, spending + values[self.gains])
+        )
+        return self.people.sum() * (after - before)
+
+
+def declared(kind: type[T], given: Any) -> list[T]:
+    """One or several, each as the class itself, a mapping of its arguments, or its first argument."""
+    found = []
+    for item in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(item, Mapping):
+            fields = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+            for key in item:
+                require_known(key, fields, f"key of {kind.__name__}")
+            if fields[0] not in item and kind is not SocialWelfare:
+                raise InputError(f'Each {kind.__name__} needs the key "{fields[0]}".')
+        found.append(item if isinstance(item, kind) else kind(**item) if isinstance(item, Mapping) else kind(item))  # type: ignore[call-arg]
+    return found
+
+
+class Lever(NamedTuple):
+    """One number that the search chooses, and the entries that it moves."""
+
+    name: str
+    parameter: str
+    positions: list[int]
+    start: float
+    low: float
+    high: float
+    #: The size of a large change in it.
+    width: float
+
+
+def levers(chain: Chain, instruments: Any) -> tuple[list[Lever], Placement]:
+    model, found, links = chain[-1], [], []  # type: ignore[var-annotated]
+    taken = {(swap.free, position): "freed by a swap" for swap in model.swaps for position in swap.freed}
+    for instrument in declared(Instrument, instruments):
+        name, pattern = split_entry(instrument.parameter)
+        axes, current, how = model.axes_of(name), np.ravel(model.value_of(name)), instrument.how
+        labels, chosen = joined(axes), select(name, axes, pattern if instrument.labels is None else instrument.labels)
+        for position in chosen:
+            if (name, position) in taken:
+                raise InputError(
+                    f"{entry_name(name, labels[position])} is already {taken[name, position]}. Use it once."
+                )
+            taken[name, position] = "an instrument"
+        for group in [[position] for position in chosen] if how == "each" else [chosen]:
+            title = entry_name(name, labels[group[0]]) if how == "each" else f"{name}_{how}"
+            title += f"_{len(found) + 1}" * any(lever.name == title for lever in found)
+            links.append(
+                Link(
+                    len(chain) - 1, name, group, len(found), current[group] if how == "factor" else 1.0, how == "shift"
+                )
+            )
+            found.append(_lever(model, instrument, title, name, group))
+    if not found:
+        raise InputError('Name at least one instrument, such as Instrument("tariff", low=-0.5, high=1).')
+    return found, Placement.of(chain, links)
+
+
+def _lever(model: Model, instrument: Instrument, title: str, name: str, group: list[int]) -> Lever:
+    spec, current = model.parameters[name], np.ravel(model.value_of(name))[group]
+    least = spec.range.low + _INSIDE_AN_OPEN_LIMIT * (not spec.range.includes_low)
+    most = spec.range.high - _INSIDE_AN_OPEN_LIMIT * (not spec.range.includes_high)
+    start = float(current.mean())
+    if instrument.how == "shift":
+        start, least, most = 0.0, least - current.min(), most - current.max()
+    elif instrument.how == "factor":
+        ends = np.sort(np.outer(1 / current[current != 0], [least, most]), axis=1)
+        start, least, most = 1.0, ends[:, 0].max(initial=-np.inf), ends[:, 1].min(initial=np.inf)
+    low, high = max(instrument.low, least), min(instrument.high, most)
+    if low >= high:
+        raise InputError(f"The limits of {title} leave nothing to choose: {name} must be {spec.range}.")
+    start = float(np.clip(start, low, high))
+    if not math.isfinite(start):
+        raise InputError(f"{title} has no limit yet, so the search has nowhere to start. Set it, or give it a high.")
+    usual = (
+        1.0
+        if spec.kind == "tax" or instrument.how == "factor"
+        else float(np.abs(current[np.isfinite(current)]).max(initial=abs(start)))
+    )
+    usual = usual or (0.01 * economy_size(model) if spec.kind == "amount" else 1.0)
+    return Lever(title, name, group, start, low, high, min(usual, high - low))
+
+
+def economy_size(model: Model) -> float:
+    values = benchmark_values(model.bare())
+    sizes = [np.abs(value).max(initial=0) for name, value in values.items() if model.variable(name).is_money]
+    return float(max(sizes, default=0.0)) or 1.0

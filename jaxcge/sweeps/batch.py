@@ -1,0 +1,158 @@
+"""Solve many draws: by shared Jacobians first, then by batched Newton, then one by one with continuation."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcge.sampling.designs import Design
+from jaxcge.sweeps.centres import Atlas, fit_starts
+from jaxcge.sweeps.passes import Centre, Lanes, Task, centre_at, first_pass, second_pass, solve_alone
+from jaxcge.xla.compiling import on_cpu
+
+# Draws times the numbers in the model, from which faster code repays its longer compilation.
+_WORTH_TUNING = 3 * 10**7
+# Draws left over in a whole sweep, from which batched Newton repays its compilation.
+_WORTH_BATCHING = 256
+_PILOT_DRAWS = 256
+_MOST_CENTRES = 32
+_CENTRES_TRIED = 4
+_BYTES_FOR_CENTRES = 2**28
+
+
+class Batch(NamedTuple):
+    values: np.ndarray
+    converged: np.ndarray
+    moved: np.ndarray
+    evaluations: int
+    second_pass: int
+    #: The number of draws that each doubt concerns.
+    doubts: Counter[str]
+
+
+class BatchSolver:
+    def __init__(self, task: Task, design: Design) -> None:
+        self.task, draws = task, design.count
+        pilot = design.pilot(_PILOT_DRAWS) if draws >= 4 * _PILOT_DRAWS else None
+        centre, doubts = centre_at(task, design.centre() if pilot is None else pilot.mean(0))
+        self.draws, self.centres, self.doubts = draws, [centre], [doubts]
+        self.atlas: Atlas | None = None
+        self.sizes = [len(point) for point in self.centres[0].points]
+        unknowns, numbers = max(self.sizes), sum(np.size(leaf) for leaf in jax.tree.leaves(task.chain))
+        self.block, self.tuned = 64, draws * numbers >= _WORTH_TUNING
+        self.newton_block = int(np.clip(2**14 // unknowns**2, 1, 16))
+        row = len(design.inputs) + task.width + unknowns
+        self.chunk = int(self.block * np.clip(2**21 // (self.block * row), 1, 64))
+        if not on_cpu():
+            # An accelerator has no cache to fit, and wants every lane at once.
+            self.block = self.chunk = min(16 * self.chunk, self.block * -(-draws // self.block))
+        if pilot is not None:
+            lanes = self._shared(pilot, with_points=True)
+            if lanes.converged.mean() < 0.98:
+                self._add_centres(pilot, lanes)
+            elif self.centres[0].slopes[0].size:
+                self._fit_starts(pilot, lanes)
+        # Small sweeps are cut finer so that every core has work, but each centre needs enough to fill its blocks.
+        chunks, parts = int(np.clip(draws // (64 * self.chunk), 1, 4)), 8 if self.atlas is None else 2
+        self.part_size = min(
+            self.chunk * max(chunks, len(self.centres) // 4), self.block * -(-draws // (parts * self.block))
+        )
+
+    def _fit_starts(self, pilot: np.ndarray, lanes: Lanes) -> None:
+        """Keep the fit only if it helps: near a bound, a straight line can lead where the equations are undefined."""
+        plain = self.centres[0]
+        self.centres = [fit_starts(plain, pilot[lanes.converged], lanes.points[lanes.converged])]
+        again = self._shared(pilot)
+        if again.converged.sum() < lanes.converged.sum() or again.evaluations.sum() >= lanes.evaluations.sum():
+            self.centres = [plain]
+
+    def _add_centres(self, pilot: np.ndarray, lanes: Lanes) -> None:
+        """Where one Jacobian fails many draws, as across regimes, split them until few are left to Newton."""
+        missed = np.flatnonzero(~lanes.converged)
+        self._newton(lanes, pilot, missed, np.concatenate(self.centres[0].points)[None].repeat(len(missed), 0))
+        pilot, solutions = pilot[lanes.converged], lanes.points[lanes.converged]
+        if len(pilot) < 4 * _MOST_CENTRES:
+            return
+        most = min(_MOST_CENTRES, _BYTES_FOR_CENTRES // (8 * sum(size**2 for size in self.sizes)))
+        atlas = Atlas.fit(pilot, solutions)
+        # Unknowns on a bound are put exactly there, so only they take the same value in two draws.
+        on_bound = (solutions == solutions.min(0)) & ((solutions == solutions.min(0)).sum(0) > 1)
+        for count in sorted({min(8, most), most} - {0, 1}):
+            groups = atlas.split(pilot, on_bound, count)
+            means = np.array([pilot[rows].mean(0) for rows in groups])
+            starts = [np.split(solutions[rows].mean(0), np.cumsum(self.sizes)[:-1]) for rows in groups]
+            found = [centre_at(self.task, x, start) for x, start in zip(means, starts, strict=True)]
+            self.centres, self.doubts = [centre for centre, _ in found], [doubts for _, doubts in found]
+            self.atlas = atlas._replace(places=atlas.locate(means))
+            if self._shared(pilot).converged.mean() >= 0.99:
+                return
+
+    def solve(self, x: np.ndarray) -> Batch:
+        doubts: Counter[str] = Counter()
+        lanes = self._shared(x, self.task.probes_root, doubts)
+        missed, evaluations = np.flatnonzero(~lanes.converged), int(lanes.evaluations.sum())
+        if len(missed) * self.draws > _WORTH_BATCHING * len(x):
+            nearest = self._ranking(x[missed])[:, 0]
+            self._newton(lanes, x, missed, np.array([np.concatenate(self.centres[k].points) for k in nearest]))
+        if self.task.probes_root and not +doubts and not self._agrees_with_solve(x, lanes):
+            lanes.converged[:], missed = False, np.arange(len(x))
+        for index in np.flatnonzero(~lanes.converged):
+            if alone := solve_alone(self.task, x[index]):
+                _store(lanes, index, alone[0])
+                doubts.update(alone[1])
+        lanes.values[~lanes.converged] = np.nan
+        moved = lanes.moved[lanes.converged].any(0)
+        return Batch(lanes.values, lanes.converged, moved, evaluations, len(missed), +doubts)
+
+    def _agrees_with_solve(self, x: np.ndarray, lanes: Lanes) -> bool:
+        """Two roots can be on one side, with a third between them. That would show first in the outermost draws."""
+        rows = np.flatnonzero(lanes.converged)
+        if not rows.size:
+            return True
+        points = lanes.points[rows]
+        widest = points[:, points.std(0).argmax()]
+        for k in {widest.argmin(), widest.argmax(), lanes.evaluations[rows].argmax()}:
+            alone = solve_alone(self.task, x[rows[k]])
+            if alone is None or not np.allclose(alone[0].points, points[k], rtol=1e-6, atol=1e-6):
+                return False
+        return True
+
+    def _ranking(self, x: np.ndarray) -> np.ndarray:
+        return np.zeros((len(x), 1), int) if self.atlas is None else self.atlas.ranking(x)[:, :_CENTRES_TRIED]
+
+    def _shared(self, x: np.ndarray, with_points: bool = False, doubts: Counter[str] | None = None) -> Lanes:
+        shapes = [(self.task.width,), (), (len(self.task.chain[-1].unvalued),), (), (sum(self.sizes) * with_points,)]
+        lanes = Lanes(
+            *(
+                np.zeros((len(x), *shape), kind)
+                for shape, kind in zip(shapes, (float, bool, bool, int, float), strict=True)
+            )
+        )
+        for choice in self._ranking(x).T:
+            for k, centre in enumerate(self.centres):
+                waiting = np.flatnonzero((choice == k) & ~lanes.converged)
+                for start in range(0, len(waiting), self.chunk):
+                    rows = waiting[start : start + self.chunk]
+                    found = self._first(centre, x[rows])
+                    _store(lanes, rows, found._replace(evaluations=found.evaluations + lanes.evaluations[rows]))
+                    if doubts is not None:
+                        doubts.update(dict.fromkeys(self.doubts[k], int(found.converged.sum())))
+        return lanes
+
+    def _first(self, centre: Centre, x: np.ndarray) -> Lanes:
+        blocks = np.pad(x, ((0, self.chunk - len(x)), (0, 0)), mode="edge").reshape(-1, self.block, x.shape[1])
+        found = first_pass(self.task, centre, blocks, -(-len(x) // self.block), tuned=self.tuned)
+        return Lanes(*(np.asarray(field).reshape(self.chunk, *field.shape[2:])[: len(x)] for field in found))
+
+    def _newton(self, lanes: Lanes, x: np.ndarray, indices: np.ndarray, starts: np.ndarray) -> None:
+        for first in range(0, len(indices), self.newton_block):
+            rows = np.minimum(np.arange(first, first + self.newton_block), len(indices) - 1)
+            points = tuple(np.split(starts[rows], np.cumsum(self.sizes)[:-1], axis=1))
+            _store(lanes, indices[rows], second_pass(self.task, x[indices[rows]], points, tuned=self.tuned))
+
+
+def _store(lanes: Lanes, rows: Any, found: Lanes) -> None:
+    for whole, part in zip(lanes, found, strict=True):
+        if whole.size:
+            whole[rows] = part

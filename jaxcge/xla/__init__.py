@@ -1,0 +1,5 @@
+"""Compiler settings, batching and the cache of compiled code. The only package that touches JAX's internals.
+
+A *lane* is one of many problems that are solved side by side in one array. Under a JAX whose internals have changed,
+everything here falls back to plain `vmap` and default settings: slower, with the same numbers.
+"""
