@@ -8,7 +8,8 @@ import numpy as np
 import optimistix
 
 import jaxcge as cge
-from jaxcge.equilibrium.system import TOLERANCE, System, jacobian
+from jaxcge.equilibrium.system import TOLERANCE, System
+from jaxcge.numerics.dense import jacobian
 from jaxcge.sweeps.sweep import Plan
 
 

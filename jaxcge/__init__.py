@@ -23,6 +23,8 @@ _PUBLIC = {
     "accounts.check": ["check_sam"],
     "accounts.write": ["write_sam"],
     "accounts.bundled": ["load_sam"],
+    "xla.cache": ["enable_cache"],
+    "numerics.root_finder": ["Newton"],
     "modelling.ces": ["CES"],
     "modelling.declarations": ["Bounded", "Conditions", "Free", "Positive", "Range", "Variable", "axis", "parameter"],
     "equilibrium.check": ["check"],

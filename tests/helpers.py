@@ -4,14 +4,14 @@ import pandas as pd
 import pytest
 
 import jaxcge as cge
-from jaxcge.xla.compiling import _QUICK_TO_COMPILE, _accepted
+from jaxcge.xla.compiling import _QUICK_TO_COMPILE, accepted
 
 FIXED = {"government": "fixed", "investment": "fixed"}
 
 
 def quick(function):
     """jax.jit, for code that runs too little to repay optimising."""
-    return jax.jit(function, compiler_options=dict(item for item in _QUICK_TO_COMPILE.items() if _accepted(*item)))
+    return jax.jit(function, compiler_options=accepted(_QUICK_TO_COMPILE))
 
 
 def slope(function, at=0.0, step=1e-4):

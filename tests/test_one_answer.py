@@ -20,7 +20,7 @@ class Case(NamedTuple):
     elasticities: list[str]
     #: The entry to differentiate by, which may be on the edge of its range.
     entry: str
-    #: The same economy with another numeraire.
+    #: The same economy with another numeraire, or another value of it.
     other: cge.Model
 
 
@@ -68,11 +68,10 @@ def blocks(rng, calibrated):
 
 
 def ifpri(rng):
-    sam = cge.load_sam("ifpri_demo")
-    model, other = cge.Ifpri.from_sam(sam), cge.Ifpri.from_sam(sam, numeraire="dpi")
+    model = cge.Ifpri.from_sam(cge.load_sam("ifpri_demo"))
     cut, dearer = rng.uniform(0, 1), rng.uniform(0.8, 1.3)
-    policy, other = (each.scale(tariff=cut, world_import_price=dearer) for each in (model, other))
-    return Case(model, policy, ["armington", "cet"], "government_volume[cserv]", other)
+    policy = model.scale(tariff=cut, world_import_price=dearer)
+    return Case(model, policy, ["armington", "cet"], "government_volume[cserv]", policy.scale(price_level=3))
 
 
 KINDS = {

@@ -5,89 +5,54 @@ meant is reached from the benchmark as the shock grows. Along that branch the de
 sign, and past a peak it has the other. That sign is called the root's side here.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
-import numpy as np
-from jax import Array
-
-from jaxcge.equilibrium.system import TOLERANCE, System, jacobian
-from jaxcge.numerics.anderson import anderson
-from jaxcge.numerics.lu import Factors, back_solve, factorise
-
-_SINGULAR_ABOVE = 1e11
-_PROBE_RESIDUAL, _PROBE_LEFT = 1e-7, 1e-4
+from jaxcge.equilibrium.equations import Equations
+from jaxcge.equilibrium.reading import Setting
 
 
-class Standing(NamedTuple):
-    #: 1 or -1, and 0 where the Jacobian is singular.
-    side: Array
+class Footing(NamedTuple):
+    #: 1 or -1, and 0 where the Jacobian is singular or its side is not known.
+    side: Any
+    is_regular: Any
     #: Whether there is no other root close by, even if unknowns that only just rest on a bound leave it.
-    is_isolated: Array
+    is_isolated: Any
 
 
-def standing(system: System, z: Array) -> Standing:
-    if not system.has_bounds:
-        side = _side(jacobian(system.regime_residual, z))
-        return Standing(side, side != 0)
-    held, released = regime_matrices(system, z)
-    side = _side(held)
-    return Standing(side, (side != 0) & (_side(released) != 0))
+def regimes_at(equations: Equations, z: Any) -> tuple[Setting, Setting]:
+    """With every unknown that is on a bound held there, and with those at a kink released."""
+    limits, plain = equations.read(z).limits, Setting.plain(len(z))
+    assert limits is not None
+    return plain.within(limits.regime), plain.within(equations.flow.xp.where(limits.kinks, 0.0, limits.regime))
 
 
-def kinks(system: System, z: Array, excess: Array) -> Array:
-    """The unknowns that rest on a bound though nothing presses them there."""
-    return (system.regime(z, excess) != 0) & (jnp.abs(excess) <= 10 * TOLERANCE)
-
-
-def regime_matrices(system: System, z: Array) -> tuple[Array, Array]:
-    """The Jacobian with every unknown that is on a bound held there, and with those at a kink released."""
-    excess = system.evaluate(z).excess
-    regime = system.regime(z, excess)
-    loose = jnp.where(kinks(system, z, excess), 0.0, regime)
-
-    def both(z: Array) -> Array:
-        excess = system.evaluate(z).excess
-        return jnp.concatenate([system.in_regime(z, excess, regime), system.in_regime(z, excess, loose)])
-
-    matrix = jacobian(both, z)
-    return matrix[: z.size], matrix[z.size :]
-
-
-def is_on_branch(system: System, z: Array) -> Array:
-    """Whether `z` is isolated, and on the benchmark's side."""
-
-    def at(progress: Array) -> Standing:
-        return standing(system.along(progress), jnp.where(progress == 1, z, system.origin()))
+def footing(equations: Equations, z: Any) -> Footing:
+    flow, xp = equations.flow, equations.flow.xp
+    if not equations.has_bounds:
+        side, is_regular = equations.linearise(z).standing(equations.border)
+        return Footing(xp.asarray(side, float), xp.asarray(is_regular), xp.asarray(is_regular))
+    held, released = regimes_at(equations, z)
+    turns = 1 + xp.any(held.regime != released.regime)
 
     # A loop, so that the Jacobian is compiled once.
-    sides, isolated = jax.lax.map(at, jnp.array([0.0, 1.0]))
-    return isolated[1] & (sides[0] * sides[1] >= 0)
+    def look(state: tuple[Any, Footing]) -> tuple[Any, Footing]:
+        turn, before = state
+        setting = held.within(xp.where(turn == 0, held.regime, released.regime))
+        side, is_regular = equations.linearise(z, setting).standing(equations.border)
+        first = Footing(xp.asarray(side, float), xp.asarray(is_regular), xp.asarray(is_regular))
+        return turn + 1, flow.choose(turn == 0, first, before._replace(is_isolated=before.is_regular & is_regular))
+
+    unknown = Footing(xp.zeros(()), xp.asarray(False), xp.asarray(False))
+    return flow.while_loop(lambda state: state[0] < turns, look, (xp.asarray(0), unknown))[1]
 
 
-def _side(matrix: Array) -> Array:
-    factors = factorise(matrix)
-    flips = jnp.sum(factors[1] != jnp.arange(len(matrix))) + jnp.sum(jnp.diagonal(factors[0]) < 0)
-    return jnp.where(is_regular(matrix, factors), 1.0 - 2 * (flips % 2), 0.0)
+def is_on_branch(equations: Equations, z: Any) -> Any:
+    """Whether `z` is isolated, and on the benchmark's side."""
+    flow, xp = equations.flow, equations.flow.xp
 
+    def look(state: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+        progress, home, _ = state
+        found = footing(equations.along(progress), xp.where(progress == 1, z, equations.origin()))
+        return progress + 1, found.side, found.is_isolated & (found.side * home >= 0)
 
-def _generic(size: int) -> Array:
-    return jnp.asarray(np.random.default_rng(0).uniform(0.5, 1.5, size))
-
-
-def is_regular(matrix: Array, factors: Factors) -> Array:
-    """A singular matrix blows up a generic right-hand side. A column of mere rounding errors counts as zero."""
-    solution = back_solve(factors, _generic(len(matrix)))
-    return jnp.all(jnp.abs(solution) * jnp.maximum(jnp.abs(matrix).max(0), 0.01) < _SINGULAR_ABOVE)
-
-
-def shares_side(function: Callable[[Array], Array], z: Array, inverse: Array) -> Array:
-    """Whether the Jacobian at `z` is regular and has the side of `inverse`, shown without forming it.
-
-    A generic vector is iterated towards zero. A direction in which the Jacobian is singular would never shrink, and
-    one in which it has turned round would shrink only by a step backwards.
-    """
-    end = anderson(jax.linearize(function, z)[1], _generic(z.size), inverse, _PROBE_RESIDUAL)
-    return end.met & end.forwards & jnp.all(jnp.abs(end.z) < _PROBE_LEFT)
+    return flow.while_loop(lambda state: state[0] <= 1, look, (xp.zeros(()), xp.zeros(()), xp.asarray(False)))[2]

@@ -10,23 +10,17 @@ import numpy as np
 from jax import Array
 
 from jaxcge.equilibrium.bases import benchmark_moves, implied_base
+from jaxcge.equilibrium.benchmark import benchmark_values, with_freed
 from jaxcge.equilibrium.branch import is_on_branch
+from jaxcge.equilibrium.equations import Traced
 from jaxcge.equilibrium.implicit import differentiable_root
 from jaxcge.equilibrium.outputs import take
 from jaxcge.equilibrium.result import Result
-from jaxcge.equilibrium.solve import (
-    benchmark_values,
-    require_comparable,
-    require_float64,
-    search_equilibrium,
-    solve,
-    starting_point,
-    with_freed,
-)
-from jaxcge.equilibrium.system import System
+from jaxcge.equilibrium.search import search_equilibrium
+from jaxcge.equilibrium.solve import require_comparable, require_float64, solve, starting_point
+from jaxcge.equilibrium.system import TOLERANCE, System
 from jaxcge.errors import InputError
 from jaxcge.modelling.model import Model, Values
-from jaxcge.numerics.newton import newton
 
 _NEWTON_STEPS = 25
 
@@ -59,6 +53,11 @@ def without_benchmark(chain: Chain, moved_in_base: Sequence[str] = ()) -> Chain:
     return chain[1:] if same and not benchmark_moves(first) else chain
 
 
+def is_unusual(chain: Chain) -> bool:
+    """Whether a target may be met by a tax rate, so that other branches are to be expected."""
+    return any(model.swaps or not model.is_vetted for model in chain)
+
+
 def bare(chain: Chain) -> Chain:
     return tuple(model.bare() for model in chain)
 
@@ -76,22 +75,22 @@ class Attempt(NamedTuple):
     search: Any
 
 
-def attempt_chain(chain: Chain, starts: Sequence[Any] | None = None) -> list[Attempt]:
+def attempt_chain(chain: Chain, starts: Sequence[Any] | None = None, whole: bool = False) -> list[Attempt]:
     """Like `solve_chain`, but a failure is returned and not raised."""
     attempts: list[Attempt] = []
     for stage, model in enumerate(chain):
         base = with_freed(model, chain[stage - 1], attempts[-1].outcome["values"]) if stage else benchmark_values(model)
-        attempts.append(attempt(model, base, None if starts is None else starts[stage]))
+        attempts.append(attempt(model, base, None if starts is None else starts[stage], whole))
     return attempts
 
 
-def attempt(model: Model, base: Values, start: Any = None) -> Attempt:
+def attempt(model: Model, base: Values, start: Any = None, whole: bool = False) -> Attempt:
     """`start` only saves steps: if it leads to another branch than the benchmark's, it is dropped."""
     if start is not None:
-        outcome, search = search_equilibrium(model, base, np.asarray(start))
+        outcome, search = search_equilibrium(model, base, np.asarray(start), whole=whole)
         if outcome["on_branch"]:
             return Attempt(base, outcome, search)
-    return Attempt(base, *search_equilibrium(model, base, starting_point(model, None)))
+    return Attempt(base, *search_equilibrium(model, base, starting_point(model, None), whole=whole))
 
 
 def doubts_of(chain: Chain, attempts: Sequence[Attempt]) -> list[str]:
@@ -148,6 +147,15 @@ class Placement(eqx.Module):
             models[slot.stage] = models[slot.stage].with_values({slot.parameter: new.reshape(old.shape)})
         return tuple(models)
 
+    def gather(self, stage: int, slopes: Values, count: int) -> np.ndarray:
+        """Slopes in the parameters of one member, as slopes in the vector."""
+        total = np.zeros(count)
+        for slot in (slot for slot in self.slots if slot.stage == stage):
+            weight = np.asarray(slot.weight)
+            parts = np.where(weight != 0, weight * np.ravel(slopes[slot.parameter]), 0.0)
+            total += np.bincount(slot.columns, parts, count)
+        return total
+
 
 class Solved(NamedTuple):
     values: Values
@@ -180,12 +188,16 @@ def at_points(points: Sequence[Array]) -> Finder:
     return lambda stage, _: (points[stage], jnp.asarray(0))
 
 
-def by_newton(starts: Sequence[Array]) -> Finder:
-    """A root that `solve` might not take is NaN."""
+def by_newton(starts: Sequence[Array], tests_branch: bool = True) -> Finder:
+    """With `tests_branch`, a root that `solve` might not take is NaN."""
 
     def find(stage: int, system: System) -> tuple[Array, Array]:
-        end = newton(system.residual, starts[stage], system.in_logs(), _NEWTON_STEPS, damp=False)
-        z = system.snap(end.z)
-        return jnp.where(is_on_branch(system, z), z, jnp.nan), end.steps
+        from jaxcge.numerics.root_finder import Newton
+
+        equations = Traced(system, Newton(atol=TOLERANCE, damps=False))
+        end = equations.newton(starts[stage], None, _NEWTON_STEPS)
+        limits = equations.read(end.z).limits
+        z = end.z if limits is None else limits.snapped
+        return jnp.where(is_on_branch(equations, z), z, jnp.nan) if tests_branch else z, end.steps
 
     return find

@@ -9,15 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcge.equilibrium.diagnosis import regime_jacobian, singular_parts
+from jaxcge.equilibrium.benchmark import benchmark_values, kernel_of
+from jaxcge.equilibrium.diagnosis import STALLED, singular_parts
 from jaxcge.equilibrium.layout import blocks_of, entry_names
+from jaxcge.equilibrium.reading import Reading
 from jaxcge.equilibrium.result import Result
-from jaxcge.equilibrium.solve import benchmark_values, require_float64, starting_point
-from jaxcge.equilibrium.system import BENCHMARK_TOLERANCE, TOLERANCE, System
+from jaxcge.equilibrium.solve import require_float64, starting_point
+from jaxcge.equilibrium.system import BENCHMARK_TOLERANCE, TOLERANCE
 from jaxcge.errors import InputError, listing
-from jaxcge.modelling.model import Model, Values
-from jaxcge.numerics.newton import newton
-from jaxcge.xla.compiling import compiled
+from jaxcge.modelling.model import Model, Values, conditions_at
 
 _NUDGE = 1e-3
 _LEAK = 1e-9
@@ -55,13 +55,10 @@ class Check:
         return "\n".join([*counts, *self.passed, *(f"PROBLEM: {text}" for text in self.problems)])
 
 
-@compiled()
-def _settle(model: Model, base: Values, z: Array, steps: Array) -> tuple[Array, Array, Any]:
+def _settle(model: Model, base: Values, z: Any, steps: int) -> Reading:
     """Newton alone, which unlike `solve` takes no notice of Walras' law."""
-    system = System.build(model, base)
-    z = newton(system.residual, jnp.where(jnp.isnan(z), system.origin(), z), system.in_logs(), steps, damp=True).z
-    at = system.evaluate(z)
-    return z, system.complementarity(z, at.excess), at
+    kernel = kernel_of(model, base)
+    return kernel.read(kernel.newton(np.where(np.isnan(z), kernel.origin(), z), None, steps).z)
 
 
 def check(subject: Model | Result) -> Check:
@@ -69,16 +66,17 @@ def check(subject: Model | Result) -> Check:
     require_float64()
     if not isinstance(subject, Model | Result):
         raise InputError(f"check needs a model or a result; got {type(subject).__name__}.")
-    model, x = (
-        (subject.model, subject.model.at_benchmark()[1])
-        if isinstance(subject, Result)
-        else subject.with_fields(swaps=()).at_benchmark()
+    model = (
+        subject.model if isinstance(subject, Result) else subject.with_fields(swaps=()).with_values(subject.calibration)
     )
     model, unknowns = model.bare(), model.unknowns()
     blocks = list(blocks_of(model))
     shapes = {block.name: block.shape for block in blocks}
     returned = {
-        name: np.shape(value) for name, value in jax.eval_shape(lambda: dict(model.equations(x).residuals)).items()
+        name: np.shape(value)
+        for name, value in jax.eval_shape(
+            lambda model: conditions_at(model, vars(model.at_benchmark()[1])).residuals, model
+        ).items()
     }
     in_use = {(block.spec.equation or block.name, block.shape): block.size for block in blocks}
     found = Check(
@@ -102,29 +100,29 @@ def check(subject: Model | Result) -> Check:
     found.problems += ["Two unknowns name the same equation."] * (len(paired) < len(unknowns))
     if found.ok:
         is_result = isinstance(subject, Result)
-        base = benchmark_values(model) | (subject.base if isinstance(subject, Result) else {})
-        start = np.asarray(subject.point) if isinstance(subject, Result) else starting_point(model, None)
+        start, base = starting_point(model, subject if isinstance(subject, Result) else None), benchmark_values(model)
+        base = {name: subject.base[name] for name in base} if isinstance(subject, Result) else base
         _test(found, model, base, start, "this equilibrium" if is_result else "the benchmark")
     return found
 
 
 def _test(found: Check, model: Model, base: Values, start: np.ndarray, where: str) -> None:
-    z, residual, at = _settle(model, base, start, 0)
+    residual, z, *_ = _settle(model, base, start, 0)
     sizes, names = np.nan_to_num(np.abs(residual), nan=np.inf), entry_names(model)[1]
     found.residuals = {
         names[k]: float(residual[k]) for k in np.argsort(-sizes, kind="stable") if sizes[k] > BENCHMARK_TOLERANCE
     }
     worst = listing(f"{name} ({value:.3g})" for name, value in found.residuals.items())
     found._record(worst and f"These equations do not hold at {where}: {worst}.", f"Every equation holds at {where}.")
-    matrix = np.asarray(regime_jacobian(model, base, z, jnp.asarray(1.0))[0])
-    # The column of a tiny price is huge, and beside it all the others would look like zero.
-    found.undetermined, found.redundant = singular_parts(model, matrix / np.abs(matrix).max(0, initial=1.0))
+    parts = singular_parts(model, kernel_of(model, base).smooth_at(z))
+    found.undetermined, found.redundant = parts or ([], [])
     singular = f"The Jacobian is singular. Left open: {listing(found.undetermined)}. "
     singular += f"Equations that add nothing: {listing(found.redundant)}."
-    found._record(found.undetermined and singular, "The Jacobian is regular, so the equilibrium is locally unique.")
+    problem = f"Uniqueness is untested. {STALLED}" if parts is None else found.undetermined and singular
+    found._record(problem, "The Jacobian is regular, so the equilibrium is locally unique.")
 
     def settled(changed: Model, start: Any) -> Any:
-        _, residual, at = _settle(changed, base, np.asarray(start), 60)
+        residual, _, at, *_ = _settle(changed, base, np.asarray(start), 60)
         return at if np.all(np.abs(residual) <= TOLERANCE) else None
 
     if (at := settled(model, z)) is None:

@@ -1,19 +1,21 @@
 """Exact derivatives of results with respect to parameters, by name."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 from jax import Array
 
+from jaxcge.equilibrium.adjoint import first_derivatives
 from jaxcge.equilibrium.chain import (
     Base,
     Chain,
     Link,
     Placement,
     at_points,
+    attempt_chain,
     bare,
     benchmarks_of,
     chain_of,
@@ -21,12 +23,21 @@ from jaxcge.equilibrium.chain import (
     solve_chain,
     without_benchmark,
 )
+from jaxcge.equilibrium.memory import dense_fallback
 from jaxcge.equilibrium.outputs import Names, Outputs
 from jaxcge.equilibrium.result import Result
 from jaxcge.errors import InputError, SolveError, listing
 from jaxcge.modelling.labels import entry_name, joined, select, split_entry
 from jaxcge.modelling.model import Model
-from jaxcge.xla.compiling import compiled
+from jaxcge.xla.compiling import compiled, on_cpu
+
+# With more results than this, compiling one function for all of them is quicker than a linear solve for each.
+_MOST_ONE_BY_ONE = 64
+_NUDGE, _JUMP = 1e-9, 1e-2
+_LOOPS = (
+    "The equations hold a jax.lax.while_loop, which JAX cannot differentiate in reverse. "
+    "Give the loop a fixed number of steps, with jax.lax.scan."
+)
 
 
 class Directions(NamedTuple):
@@ -58,11 +69,38 @@ def directions(chain: Chain, wrt: Names) -> Directions:
     return Directions(list(entries), np.array(list(entries.values())), Placement.of(chain, links))
 
 
-@compiled(static=("outputs", "order"))
 def differentiate(
-    chain: Chain, placement: Placement, x: Array, points: Sequence[Array], outputs: Outputs, order: int = 1
+    chain: Chain, placement: Placement, count: int, points: Sequence[Any], outputs: Outputs, is_regular: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Derivatives of the outputs in the `count` amounts that `placement` adds, and their values, at known roots."""
+    if is_regular and len(outputs.entries) <= _MOST_ONE_BY_ONE and on_cpu():
+        for densely in dict.fromkeys([False, any(map(dense_fallback, chain))]):
+            chain = tuple(dense_fallback(model) or model for model in chain) if densely else chain
+            table, values = first_derivatives(chain, placement, count, points, outputs)
+            if np.isfinite(table).all():
+                return table, values
+    return _all_at_once(chain, placement, count, points, outputs, 1)
+
+
+def _all_at_once(
+    chain: Chain, placement: Placement, count: int, points: Sequence[Any], outputs: Outputs, order: int
+) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        table, values = _compiled(chain, placement, np.zeros(count), points, outputs=outputs, order=order)
+    except ValueError as error:
+        if "lax.while_loop" not in str(error):
+            raise
+        raise InputError(_LOOPS) from None
+    if not np.isfinite(table).all() and any(map(dense_fallback, chain)):
+        dense = tuple(dense_fallback(model) or model for model in chain)
+        return _all_at_once(dense, placement, count, points, outputs, order)
+    return np.asarray(table), np.asarray(values)
+
+
+@compiled(static=("outputs", "order"), keeps=False)
+def _compiled(
+    chain: Chain, placement: Placement, x: Array, points: Sequence[Array], outputs: Outputs, order: int
 ) -> tuple[Array, Array]:
-    """Derivatives in `x` of the outputs, and their values, at roots already found."""
     benchmarks = benchmarks_of(chain)
 
     def function(x: Array) -> tuple[Array, Array]:
@@ -80,7 +118,7 @@ def require_derivative(derivative: np.ndarray, names: Sequence[str], values: np.
     if wrong.any():
         cause = (
             "the equilibrium is not locally unique there, or a price that the equations divide by is zero. "
-            "jaxcge.check(result) names the unknowns that are left open"
+            "With no Jacobian formed, GMRES may also have stalled. jaxcge.check(result) says which"
             if np.isfinite(values[wrong]).all()
             else "its value is undefined, as a percent change from zero is"
         )
@@ -103,10 +141,25 @@ def _derivatives(model: Model, of: Names, wrt: Names, base: Base, order: int) ->
     chain = without_benchmark(chain_of(model, base))
     outputs, moved = Outputs.of(model, of), directions(chain, wrt)
     results = solve_chain(chain)
-    points, x = [result.point for result in results], np.zeros(len(moved.entries))
-    table, values = map(np.asarray, differentiate(bare(chain), moved.placement, x, points, outputs, order))
+    arguments = bare(chain), moved.placement, len(moved.entries), [result.point for result in results], outputs
+    is_regular = all(result.isolated for result in results)
+    table, values = differentiate(*arguments, is_regular) if order == 1 else _all_at_once(*arguments, order)
+    _require_no_jump(chain, moved, results)
     require_derivative(table, outputs.names, values)
     return _Derivatives(table + 0.0, values, outputs, moved, results[-1])
+
+
+def _require_no_jump(chain: Chain, moved: Directions, results: Sequence[Result]) -> None:
+    """A parameter at 0 may be a switch: at any value above, a sector wakes and the equilibrium is another."""
+    at_zero = moved.values == 0
+    if chain[-1].is_vetted or not at_zero.any():
+        return
+    last = attempt_chain(bare(moved.placement.apply(chain, _NUDGE * at_zero)))[-1]
+    if last.outcome["converged"] and np.abs(last.search.z - results[-1].point).max() > _JUMP:
+        raise SolveError(
+            f"There is no derivative: the equilibrium jumps as {listing(np.array(moved.names)[at_zero], 3)} leaves 0, "
+            "as when a sector is switched on. Differentiate at a value above 0."
+        )
 
 
 def jacobian(model: Model, of: Names, wrt: Names, *, base: Base = None, elasticities: bool = False) -> pd.DataFrame:

@@ -7,10 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcge.equilibrium.branch import is_regular
-from jaxcge.equilibrium.system import System, jacobian
+from jaxcge.equilibrium.system import System
 from jaxcge.numerics.anderson import anderson
-from jaxcge.numerics.lu import back_solve, factorise
 
 _DERIVATIVE_TOLERANCE = 1e-9
 
@@ -35,15 +33,14 @@ def _tangent(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array
         return z, -_solve_by_iteration(system, z, primals[2], push)
     # Higher derivatives go through `product`, so the whole Jacobian is never differentiated.
     fixed, at = jax.lax.stop_gradient((system, z))
-    matrix, (_, product) = jacobian(fixed.regime_residual, at), jax.linearize(system.regime_residual, z)
+    linear, product = fixed.linearised(fixed.regime_residual, at), jax.linearize(system.regime_residual, z)[1]
     # Where the equilibrium is not locally unique there is no derivative, and NaN says so.
-    factors = factorise(matrix)
-    flag = jnp.where(is_regular(matrix, factors), -1.0, jnp.nan)
+    flag = jnp.where(linear.standing().is_regular, -1.0, jnp.nan)
     change = jax.lax.custom_linear_solve(
         product,
         push,
-        solve=lambda _, right: back_solve(factors, right),
-        transpose_solve=lambda _, right: back_solve(factors, right, transposed=True),
+        solve=lambda _, right: linear.solve(right),
+        transpose_solve=lambda _, right: linear.solve(right, transposed=True),
     )
     # A parameter that enters only idle equations is reached by no NaN above, and must be flagged all the same.
     return z, flag * change + 0 * flag * sum(jnp.sum(leaf) for leaf in jax.tree.leaves(tangents[0]))

@@ -4,59 +4,57 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from jax import Array
 
-from jaxcge.equilibrium.branch import regime_matrices
-from jaxcge.equilibrium.diagnosis import inspect
+from jaxcge.equilibrium.benchmark import benchmark_values, kernel_of
+from jaxcge.equilibrium.branch import regimes_at
+from jaxcge.equilibrium.kernel import Kernel
 from jaxcge.equilibrium.layout import entry_names
-from jaxcge.equilibrium.system import System
+from jaxcge.equilibrium.memory import dense_fallback
 from jaxcge.errors import listing
 from jaxcge.modelling.model import Model, Values
-from jaxcge.xla.compiling import compiled
 
 _STEP = 1e-6
-_NEGLIGIBLE = 1e-10
 _MOST_DIRECTIONS = 32
+UNTESTED = (
+    "The equilibrium may not be determined: GMRES stalled in the test of that. "
+    'To find out, solve the model with_linear_solver("dense"), or a smaller version of it.'
+)
 
 
-@compiled()
-def _matrices(model: Model, base: Values, z: Array) -> tuple[Array, Array, Array]:
-    system = System.build(model, base)
-    return *regime_matrices(system, z), system.regime(z, system.evaluate(z).excess)
-
-
-def _null_space(matrix: np.ndarray) -> np.ndarray:
-    _, sizes, right = np.linalg.svd(matrix)
-    return right[sizes <= _NEGLIGIBLE * max(sizes[0], 1.0)]
-
-
-def _candidates(held: np.ndarray, released: np.ndarray, regime: np.ndarray) -> Iterator[np.ndarray]:
-    """Directions in which the equations do not change: with all bounds held, one left, or all kinks left."""
-    for direction in _null_space(held)[:_MOST_DIRECTIONS]:
-        yield from (direction, -direction)
-    at_kink = np.flatnonzero((held != released).any(1) & (regime != 0))
-    if at_kink.size:
-        leaving = -np.linalg.pinv(held, rcond=_NEGLIGIBLE)[:, at_kink] * regime[at_kink]
-        unresisted = np.abs(np.diagonal(released[at_kink] @ leaving)) < 1e-8
-        yield from leaving.T[unresisted][:_MOST_DIRECTIONS]
-        for direction in _null_space(released)[:_MOST_DIRECTIONS]:
+def _candidates(kernel: Kernel, z: np.ndarray) -> Iterator[np.ndarray]:
+    """Directions in which the equations may not change: with all bounds held, all kinks left, or one left."""
+    held, released = regimes_at(kernel, z) if kernel.has_bounds else (None, None)
+    at_kink = np.flatnonzero(held.regime != released.regime) if held and released else np.zeros(0, int)
+    for setting in [held, released][: 1 + bool(at_kink.size)]:
+        linear: Any = kernel.linearise(z, setting)
+        for direction in linear.null_space()[:_MOST_DIRECTIONS]:
+            yield from (direction, -direction)
+    for k in at_kink[:_MOST_DIRECTIONS] if held else ():
+        regime = held.regime * (np.arange(len(z)) != k)  # type: ignore[union-attr]
+        linear = kernel.linearise(z, held.within(regime))  # type: ignore[union-attr]
+        for direction in linear.null_space()[:1]:
             yield from (direction, -direction)
 
 
-def open_entries(model: Model, base: Values, z: Any) -> tuple[list[str], list[str]]:
-    """The unknowns and the results that can move while every equation goes on holding."""
-    bare, z, one = model.bare(), np.asarray(z), np.asarray(1.0)
-    here = inspect(bare, base, z, one)
-    weights, results = np.zeros(len(z)), {}  # type: ignore[var-annotated]
-    held, released, regime = (np.nan_to_num(np.asarray(part)) for part in _matrices(bare, base, z))
-    for direction in _candidates(held, released, regime):
+def open_entries(model: Model, base: Values, z: Any) -> tuple[list[str], list[str]] | None:
+    """The unknowns and the results that can move while every equation goes on holding. None if that is unknown."""
+    bare, z = model.bare(), np.asarray(z)
+    base = {name: base[name] for name in benchmark_values(bare)}
+    kernel = kernel_of(dense_fallback(bare) or bare, base)
+    here, weights, results = kernel.read(z), np.zeros(len(z)), {}  # type: ignore[var-annotated]
+    for direction in _candidates(kernel, z):
+        if not np.isfinite(direction).all():
+            return None
         direction = direction / np.abs(direction).max()
-        there = inspect(bare, base, z + _STEP * direction, one)
-        if np.abs(there["residual"] - here["residual"]).max() <= 1e-4 * _STEP:
+        there = kernel.read(z + _STEP * direction)
+        if np.abs(there.residual - here.residual).max() <= 1e-4 * _STEP:
             weights = np.maximum(weights, np.abs(direction))
-            results |= dict.fromkeys(_moved(model, here["at"].values, there["at"].values))
+            results |= dict.fromkeys(_moved(model, here.at.values, there.at.values))
+    if not results:
+        return [], []
     # An open unknown whose own equation adds nothing is the likely cause, so it comes first.
-    names, adds_nothing = entry_names(model)[0], np.linalg.norm(_null_space(released.T), axis=0) > 1e-4
+    released: Any = kernel.linearise(z, regimes_at(kernel, z)[1] if kernel.has_bounds else None)
+    names, adds_nothing = entry_names(model)[0], np.linalg.norm(released.null_space(True), axis=0) > 1e-4
     return [names[k] for k in np.argsort(~adds_nothing, kind="stable") if weights[k] > 1e-4], list(results)
 
 
@@ -73,7 +71,9 @@ def _moved(model: Model, before: Values, after: Values) -> Iterator[str]:
 
 def open_warning(model: Model, base: Values, z: Any) -> str:
     """Empty if the equilibrium is determined after all."""
-    unknowns, results = open_entries(model, base, z)
+    if (found := open_entries(model, base, z)) is None:
+        return UNTESTED
+    unknowns, results = found
     if not results:
         return ""
     welfare = [name for name in ("ev", model.ev_by_agent) if name in results]

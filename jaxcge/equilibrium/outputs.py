@@ -1,6 +1,6 @@
 """Results chosen by name and label, as one vector."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,6 +67,18 @@ class Outputs:
                     )
             pieces.append(value)
         return xp.concatenate(pieces)
+
+    def weights(self, values: Values, base: Values) -> Iterator[tuple[Values, Values]]:
+        """For each entry of the vector, its slopes in the results and in those of the base."""
+        for name, measure, positions in self.parts:
+            for k in positions:
+                unit: Any = (np.arange(np.size(values[name])) == k).reshape(np.shape(values[name])).astype(float)
+                if measure != "_percent_change":
+                    yield {name: unit}, {name: -unit} if measure else {}
+                    continue
+                now, before = np.ravel(values[name])[k], np.ravel(base[name])[k]
+                divisor = before or (np.nan if now else 1.0)
+                yield {name: 100 / divisor * unit}, {name: -100 * (now / divisor if before else 1.0) / divisor * unit}
 
 
 def take(vector: Array, positions: tuple[int, ...]) -> Array:

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -15,15 +14,15 @@ from jaxcge.equilibrium.bounds import Bounds
 from jaxcge.equilibrium.layout import Block, blocks_of, paired_residuals
 from jaxcge.equilibrium.layout import entry_names as entry_names
 from jaxcge.modelling.declarations import Bounded, Positive
-from jaxcge.modelling.model import Model, Values
+from jaxcge.modelling.model import Model, Values, conditions_at
+from jaxcge.numerics.jacobians import linearised
+from jaxcge.numerics.linear import Linear
 from jaxcge.xla.ignored import despite_dropped_entries
-from jaxcge.xla.outside import run_equations
 
 TOLERANCE = 1e-10
 # The dropped market gathers the errors of all the others, weighted by their sizes.
 WALRAS_TOLERANCE = 1e-7
 BENCHMARK_TOLERANCE = 1e-8
-_TANGENTS_AT_ONCE = 256
 
 
 class Evaluation(NamedTuple):
@@ -73,13 +72,16 @@ class System(eqx.Module):
         return cls(model, base, benchmark, targets, tuple(anchors))
 
     def along(self, progress: Array) -> "System":
-        """The system a fraction of the way from the benchmark to the full shock."""
+        """The system a fraction of the way from the benchmark to the full shock. Below 0 it is as calibrated."""
 
         def between(start: Array, end: Array) -> Array:
-            return jnp.where((progress == 1) | (start == end), end, start + progress * (end - start))
+            return jnp.where((progress == 1) | (start == end), end, start + jnp.maximum(progress, 0) * (end - start))
 
-        model = self.model
-        moved = {name: between(start, model.value_of(name)) for name, start in model.continuation_start().items()}
+        model, moved = self.model, {}
+        for name, start in model.continuation_start().items():
+            moved[name] = between(start, model.value_of(name))
+            if start is not model.calibration[name]:
+                moved[name] = jnp.where(progress < 0, model.calibration[name], moved[name])
         pairs = zip(model.swaps, self.targets, strict=True)
         targets = tuple(between(swap.pick(self.benchmark), target) for swap, target in pairs)
         return System(model.with_values(moved), self.base, self.benchmark, targets, self.anchors)
@@ -90,6 +92,22 @@ class System(eqx.Module):
     @property
     def instrument_count(self) -> int:
         return sum(len(swap.held) for swap in self.model.swaps)
+
+    @property
+    def groups(self) -> tuple[int, ...]:
+        """The size of each block of unknowns, then the number of instruments."""
+        return (*(block.size for block in self.blocks()), self.instrument_count)
+
+    def own_reference(self) -> Values:
+        """What results are measured against, where the base does not say: its welfare, and swaps' instruments."""
+        own = self.model.welfare(self.base, self.base)
+        for swap in self.model.swaps:
+            if swap.name not in self.base:
+                own[swap.name] = swap.anchor(self.base[swap.free])[1]
+        return own
+
+    def linearised(self, function: Callable[[Array], Array], z: Array) -> Linear:
+        return linearised(function, z, self.model.about.linear_solver, self.groups)
 
     def encode(self, unknowns: Values) -> Array:
         parts = []
@@ -116,10 +134,9 @@ class System(eqx.Module):
         blocks = list(self.blocks())
         unknowns = {block.name: self._decode(block, z[block.span]) for block in blocks}
         model, instruments = self._with_instruments(z[blocks[-1].span.stop :])
-        x = SimpleNamespace(**unknowns)
-        conditions = run_equations(model, x)
+        conditions = conditions_at(model, unknowns)
         excess = paired_residuals(blocks, conditions.residuals)
-        values = model.report(x, conditions)
+        values = dict(conditions.report)
         if self.base:
             values |= model.welfare(values, self.base)
         for swap, target in zip(model.swaps, self.targets, strict=True):
@@ -190,14 +207,18 @@ class System(eqx.Module):
         """-1 for each unknown on its lower bound, 1 on its upper, and else 0. A kink counts as on the bound."""
         return self.by_bounds(z, excess, functools.partial(Bounds.regime, tolerance=TOLERANCE), jnp.zeros_like(z))
 
+    def kinks(self, z: Array, excess: Array) -> Array:
+        """The unknowns that rest on a bound though nothing presses them there."""
+        return (self.regime(z, excess) != 0) & (jnp.abs(excess) <= 10 * TOLERANCE)
+
     def regime_residual(self, z: Array, regime: Array | None = None) -> Array:
         """The smooth equations of a regime: by default, the one that `z` is in."""
-        at = self, self._pinned(z, regime)
+        at = self, self.pinned(z, regime)
         if all(block.used is None for block in self.blocks()):
             return self.in_regime(z, _excess(at), regime)
         return self.in_regime(z, despite_dropped_entries(_excess, at), regime)
 
-    def _pinned(self, z: Array, regime: Array | None) -> Array:
+    def pinned(self, z: Array, regime: Array | None) -> Array:
         """Entries on a lower bound move with it alone: equations may be infinitely steep there, or undefined below."""
         if not self.has_bounds:
             return z
@@ -217,12 +238,15 @@ class System(eqx.Module):
         below = self.by_bounds(z, excess, lambda bounds, z, _: z - bounds.upper.at)
         return jnp.where(regime < 0, above, jnp.where(regime > 0, below, excess))
 
-    def snap(self, z: Array) -> Array:
-        """Put unknowns that rest on a bound exactly on it, so that a slack price is 0 and not rounding noise."""
-        if not self.has_bounds:
-            return z
-        z = self.by_bounds(z, z, lambda bounds, z, _: bounds.lower.choose(jnp.maximum(z, bounds.lower.at), z))
-        return self.snap_given(z, self.evaluate(z).excess, TOLERANCE)
+    def placed_in(self, z: Array, regime: Array) -> Array:
+        """Exactly on the bounds of `regime` and within all others, so that a slack price is 0 and not rounding."""
+
+        def rule(bounds: Bounds, z: Array, regime: Array) -> Array:
+            lower, upper = bounds
+            z = upper.choose(jnp.where(regime > 0, upper.at, jnp.minimum(z, upper.at)), z)
+            return lower.choose(jnp.where(regime < 0, lower.at, jnp.maximum(z, lower.at)), z)
+
+        return self.by_bounds(z, regime, rule, z)
 
     def snap_given(self, z: Array, excess: Array, margin: Any) -> Array:
         """A positive `margin` puts an unknown at a kink on its lower bound, and a negative one leaves it."""
@@ -238,13 +262,3 @@ class System(eqx.Module):
 
 def _excess(at: tuple[System, Array]) -> Array:
     return at[0].evaluate(at[1]).excess
-
-
-def jacobian(function: Callable[[Array], Array], z: Array) -> Array:
-    """Forward mode, a batch of columns at a time so that memory stays bounded."""
-    if z.size <= 2 * _TANGENTS_AT_ONCE:
-        return jax.jacfwd(function)(z)
-    batches = -(-z.size // _TANGENTS_AT_ONCE)
-    tangents = jnp.eye(batches * _TANGENTS_AT_ONCE, z.size).reshape(batches, _TANGENTS_AT_ONCE, z.size)
-    columns = jax.lax.map(jax.vmap(lambda tangent: jax.jvp(function, (z,), (tangent,))[1]), tangents)
-    return columns.reshape(len(tangents) * _TANGENTS_AT_ONCE, -1)[: z.size].T

@@ -154,7 +154,7 @@ class Conditions:
 
 @dataclass(frozen=True)
 class About:
-    """Where a model's data came from. It is for people, and never reaches compiled code."""
+    """Where a model's data came from. Only `stamp` and `linear_solver` reach compiled code."""
 
     source: str = ""
     unit: str = ""
@@ -167,5 +167,6 @@ class About:
     is_implied_base: bool = False
     #: Stands for the data outside the model that its equations read, so that code is compiled anew when they change.
     stamp: str = ""
+    linear_solver: str = "auto"
     #: The accounts whose role the user did not give.
     guessed: tuple[str, ...] = ()

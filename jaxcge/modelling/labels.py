@@ -6,19 +6,15 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
 from jaxcge.errors import InputError, suggestion
+from jaxcge.xla.tracing import is_traced as is_traced
 
 Axes = tuple[tuple[str, ...], ...]
 Table: TypeAlias = pd.DataFrame
-
-
-def is_traced(tree: Any) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
 def shape_of(axes: Axes) -> tuple[int, ...]:

@@ -19,6 +19,9 @@ from jaxcge.modelling import labels as labelling
 from jaxcge.modelling.declarations import About, Conditions, Parameter, Unknown, Variable
 from jaxcge.modelling.labels import Axes, entry_name, is_traced, joined, select, split_entry, spread
 from jaxcge.modelling.swaps import WAYS, Swap
+from jaxcge.numerics.linear import LINEAR_SOLVERS
+from jaxcge.xla import stored
+from jaxcge.xla.compiling import kind_of
 from jaxcge.xla.outside import run_equations, stamp_of
 
 Values = dict[str, Array]
@@ -204,9 +207,14 @@ class Model(eqx.Module):
             object.__setattr__(model, name, value)
         return model
 
+    def with_linear_solver(self, name: str) -> Self:
+        """A copy that every analysis solves with a "dense" Jacobian, or with none ("krylov"). "auto" goes by size."""
+        require_known(name, LINEAR_SOLVERS, "linear solver")
+        return self.with_fields(about=dataclasses.replace(self.about, linear_solver=name))
+
     def bare(self) -> Self:
         """Without its description, so that data sets of one shape share compiled code."""
-        return self.with_fields(about=About(stamp=stamp_of(type(self))))
+        return self.with_fields(about=About(stamp=stamp_of(type(self)), linear_solver=self.about.linear_solver))
 
     def variable(self, name: str) -> Variable:
         """The declaration of a result, or what can be inferred of it."""
@@ -239,7 +247,7 @@ class Model(eqx.Module):
 
     def result_shapes(self) -> dict[str, tuple[int, ...]]:
         """The name and shape of everything that a solve reports."""
-        shapes = {name: value.shape for name, value in _benchmark_shapes.eval_shape(self.bare()).items()}
+        shapes = dict(_shapes_of(self))
         for swap in self.swaps:
             shapes[swap.free] = self._read(swap.free).shape
             shapes.setdefault(swap.name, ())
@@ -327,8 +335,37 @@ def _declared_parameters(cls: Any) -> dict[str, Parameter]:
     return {f.name: f.metadata["parameter"] for f in dataclasses.fields(cls) if "parameter" in f.metadata}
 
 
+def conditions_at(model: Model, unknowns: Values) -> Conditions:
+    """The model's equations, whose `report` holds all its results. They are traced once, whatever uses them."""
+    about = About(stamp=stamp_of(type(model)))
+    return Conditions(*_conditions(model.with_fields(swaps=(), about=about), unknowns))
+
+
+@jax.jit
+def _conditions(model: Model, unknowns: Values) -> tuple[Any, ...]:
+    if model.first_calibration is not None:
+        model = model.with_fields(calibration=model.first_calibration)
+    x = SimpleNamespace(**unknowns)
+    found = run_equations(model, x)
+    return dict(found.residuals), found.walras, model.report(x, found), dict(found.non_negative)
+
+
+def _shapes_of(model: Model) -> dict[str, tuple[int, ...]]:
+    leaves, structure = jax.tree.flatten(model.with_fields(swaps=(), about=About(stamp=stamp_of(type(model)))))
+    return _shapes_of_form(structure, tuple(map(kind_of, leaves)))
+
+
+@functools.lru_cache(maxsize=512)
+def _shapes_of_form(structure: Any, kinds: tuple[Any, ...]) -> dict[str, tuple[int, ...]]:
+    def traced() -> dict[str, tuple[int, ...]]:
+        model = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*kind) for kind in kinds])
+        return {name: value.shape for name, value in _benchmark_shapes.eval_shape(model).items()}
+
+    return stored.value_at(stored.place_of("shapes", structure, kinds), traced)
+
+
 @jax.jit
 def _benchmark_shapes(model: Model) -> Values:
     model, x = model.at_benchmark()
-    values = model.report(x, run_equations(model, x))
+    values = conditions_at(model, vars(x)).report
     return values | model.welfare(values, values)

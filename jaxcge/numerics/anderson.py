@@ -7,6 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcge.numerics.linear import generic_vector
+
+_PROBE_RESIDUAL, _PROBE_LEFT = 1e-7, 1e-4
 _DEPTH = 4
 _MOST_STEPS = 40
 
@@ -59,3 +62,13 @@ def anderson(function: Callable[[Array], Array], z: Array, inverse: Array, toler
     no, yes = jnp.asarray(False), jnp.asarray(True)
     start = Accelerated(z, no, yes, yes, jnp.asarray(0), zero, zero, ((zero, zero),) * (_DEPTH - 1))
     return jax.lax.while_loop(lambda state: state.going, advance, start)
+
+
+def shares_side(function: Callable[[Array], Array], z: Array, inverse: Array) -> Array:
+    """Whether the Jacobian at `z` is regular, with a determinant of the sign of `inverse`'s, without forming it.
+
+    A generic vector is iterated towards zero. A direction in which the Jacobian is singular would never shrink, and
+    one in which it has turned round would shrink only by a step backwards.
+    """
+    end = anderson(jax.linearize(function, z)[1], jnp.asarray(generic_vector(z.size)), inverse, _PROBE_RESIDUAL)
+    return end.met & end.forwards & jnp.all(jnp.abs(end.z) < _PROBE_LEFT)

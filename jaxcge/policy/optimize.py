@@ -21,6 +21,7 @@ from jaxcge.policy.search import TOLERANCE, Summit, climb, is_kink
 from jaxcge.sampling.designs import Design, make_design, whole_number
 from jaxcge.sampling.inputs import Beliefs, place, resolve
 
+_WORTH_TUNING = 128
 _MOST_DRAWS, _MOST_DRAWS_FOR_A_TAIL = 100_000, 1024
 
 
@@ -108,6 +109,7 @@ class _Search:
 
     def __init__(self, chain: Chain, instruments: Any, objective: Any, constraints: Any, design: Design | None) -> None:
         model, self.inputs = chain[-1], design.inputs if design else []
+        self.draws = design.count if design else 1
         self.placed = place(chain, self.inputs)
         self.chain, drawn = self.placed.chain, self.placed.placement
         chosen, placement = levers(self.chain, instruments)
@@ -151,7 +153,12 @@ class _Search:
         return economy_size(model) if money else float(np.abs(self.opening[-1].values[name]).max()) or 1.0
 
     def response(self, draws: np.ndarray) -> Response:
-        return Response(self.problem, draws, [result.point for result in self.opening], tuned=bool(self.inputs))
+        return Response(
+            self.problem,
+            draws,
+            [result.point for result in self.opening],
+            tuned=bool(self.inputs) and self.draws >= _WORTH_TUNING,
+        )
 
     def require_valued(self, response: Response, x: np.ndarray) -> None:
         state, width = response.at(x), np.array([lever.width for lever in self.aim.levers])

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcge.equilibrium.benchmark import with_freed
 from jaxcge.equilibrium.chain import (
     Chain,
     Placement,
@@ -17,12 +18,12 @@ from jaxcge.equilibrium.chain import (
     benchmarks_of,
     by_newton,
     evaluate_chain,
+    is_unusual,
 )
 from jaxcge.equilibrium.outputs import Outputs
-from jaxcge.equilibrium.solve import with_freed
-from jaxcge.equilibrium.system import System, jacobian
+from jaxcge.equilibrium.system import System
 from jaxcge.modelling.model import Values
-from jaxcge.numerics.lu import back_solve, factorise
+from jaxcge.numerics.dense import jacobian
 from jaxcge.policy.goals import Atkinson
 from jaxcge.xla.compiling import compiled
 
@@ -47,14 +48,16 @@ class Problem(eqx.Module):
         return jnp.concatenate([self.welfare(values, base)[None], *parts] if self.welfare else parts)
 
 
-@compiled()
+@compiled(keeps=False)
 def _respond(problem: Problem, x: Array, draws: Array, starts: tuple[Array, ...], count: Array) -> Any:
     benchmarks = benchmarks_of(problem.chain)
 
     @jax.jit
     def one(k: Array) -> Any:
         def results(x: Array) -> Any:
-            solved = evaluate_chain(problem.at(x, draws[k]), benchmarks, by_newton([start[k] for start in starts]))
+            # The optimum is solved again from the benchmark, which tests its branch in any case.
+            find = by_newton([start[k] for start in starts], is_unusual(problem.chain))
+            solved = evaluate_chain(problem.at(x, draws[k]), benchmarks, find)
             found = problem.results(solved.values, solved.base)
             return found, (found, solved.converged, solved.points)
 
@@ -79,16 +82,18 @@ def _curvature(
 
         def equations_and_sum(both: Array) -> Array:
             system = System.build(problem.at(both[size:], draws[k])[-1], base, benchmarks[-1])
-            at = system.evaluate(both[:size])
+            at = system.evaluate(system.pinned(both[:size], None))
             return jnp.append(
                 system.in_regime(both[:size], at.excess), weights[k] @ problem.results(at.values, system.base)
             )
 
         here = jnp.concatenate([points[-1][k], x])
-        slopes = jacobian(equations_and_sum, here)
-        factors = factorise(slopes[:size, :size])
-        tangent = jnp.vstack([-back_solve(factors, slopes[:size, size:]), jnp.eye(len(x))])
-        prices = jnp.append(-back_solve(factors, slopes[size, :size], transposed=True), 1.0)
+        system = System.build(problem.at(x, draws[k])[-1], base, benchmarks[-1])
+        linear = system.linearised(system.regime_residual, here[:size])
+        pushes = jacobian(lambda x: equations_and_sum(jnp.concatenate([here[:size], x]))[:size], x)
+        tangent = jnp.vstack([-linear.solve(pushes), jnp.eye(len(x))])
+        pulls = jax.grad(lambda both: equations_and_sum(both)[size])(here)[:size]
+        prices = jnp.append(-linear.solve(pulls, transposed=True), 1.0)
         return total + jacobian(jax.grad(lambda step: prices @ equations_and_sum(here + tangent @ step)), 0 * x)
 
     return jax.lax.fori_loop(0, count, add, jnp.zeros((len(x), len(x))))

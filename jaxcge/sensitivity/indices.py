@@ -20,7 +20,7 @@ from jaxcge.modelling.model import Model
 from jaxcge.sampling.designs import REPLICATES, Design, Sobol, whole_number
 from jaxcge.sampling.distributions import Discrete, Distribution, LogNormal, LogUniform, TruncatedNormal
 from jaxcge.sampling.inputs import Beliefs, Input, resolve
-from jaxcge.sweeps.batch import Batch, BatchSolver
+from jaxcge.sweeps.batch import Batch, Solver, solver_for
 from jaxcge.sweeps.draws import count_doubts
 from jaxcge.sweeps.sweep import Plan, Progress, plan_design
 from jaxcge.sweeps.workers import in_threads
@@ -44,7 +44,7 @@ class _Crossed(Design):
         return np.where(self.masks[kind], second, first)
 
 
-def solve_all(solver: BatchSolver, design: Design, progress: Progress | None = None) -> tuple[np.ndarray, list[str]]:
+def solve_all(solver: Solver, design: Design, progress: Progress | None = None) -> tuple[np.ndarray, list[str]]:
     """The values at every point of a design, whose inputs are not kept, and warnings about their equilibria."""
     size, parts = solver.part_size, []
 
@@ -167,7 +167,9 @@ def delta_method(model: Model, parameters: Beliefs, *, outputs: Names = "ev", ba
     chain = task.placement.apply(task.chain, means)
     results = solve_chain(chain)
     points = [result.point for result in results]
-    slopes, values = map(np.asarray, differentiate(chain, _along_inputs(planned), 0 * means, points, task.outputs))
+    slopes, values = differentiate(
+        chain, _along_inputs(planned), len(means), points, task.outputs, all(r.isolated for r in results)
+    )
     require_derivative(slopes, names, values)
     tables = [
         pd.DataFrame(
@@ -201,7 +203,7 @@ def screen(
     task, names = planned.task, planned.task.outputs.names
     if design.count * len(names) * len(inputs) > _MOST_VALUES:
         raise InputError(f"This screening needs over {_MOST_VALUES:.0e} values. Ask for fewer draws or outputs.")
-    solver = BatchSolver(
+    solver = solver_for(
         dataclasses.replace(task, directions=_along_inputs(planned), direction_count=len(inputs)), design
     )
     (found, doubts), x = solve_all(solver, design), design.points(0, design.count)

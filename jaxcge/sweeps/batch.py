@@ -6,15 +6,20 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxcge.equilibrium.form import split
+from jaxcge.equilibrium.memory import require_memory
 from jaxcge.sampling.designs import Design
-from jaxcge.sweeps.centres import Atlas, fit_starts
-from jaxcge.sweeps.passes import Centre, Lanes, Task, centre_at, first_pass, second_pass, solve_alone
+from jaxcge.sweeps.centres import Atlas, Centre, centre_at, fit_starts
+from jaxcge.sweeps.passes import first_pass, second_pass
+from jaxcge.sweeps.tasks import Lanes, Task, solve_alone
 from jaxcge.xla.compiling import on_cpu
 
 # Draws times the numbers in the model, from which faster code repays its longer compilation.
 _WORTH_TUNING = 3 * 10**7
 # Draws left over in a whole sweep, from which batched Newton repays its compilation.
-_WORTH_BATCHING = 256
+_WORTH_BATCHING = 2048
+_WORTH_COMPILING = 32
+_MOST_SHARED = 10_000
 _PILOT_DRAWS = 256
 _MOST_CENTRES = 32
 _CENTRES_TRIED = 4
@@ -35,8 +40,7 @@ class BatchSolver:
     def __init__(self, task: Task, design: Design) -> None:
         self.task, draws = task, design.count
         pilot = design.pilot(_PILOT_DRAWS) if draws >= 4 * _PILOT_DRAWS else None
-        centre, doubts = centre_at(task, design.centre() if pilot is None else pilot.mean(0))
-        self.draws, self.centres, self.doubts = draws, [centre], [doubts]
+        self.draws, self.centres = draws, [centre_at(task, design.centre() if pilot is None else pilot.mean(0))]
         self.atlas: Atlas | None = None
         self.sizes = [len(point) for point in self.centres[0].points]
         unknowns, numbers = max(self.sizes), sum(np.size(leaf) for leaf in jax.tree.leaves(task.chain))
@@ -69,8 +73,7 @@ class BatchSolver:
 
     def _add_centres(self, pilot: np.ndarray, lanes: Lanes) -> None:
         """Where one Jacobian fails many draws, as across regimes, split them until few are left to Newton."""
-        missed = np.flatnonzero(~lanes.converged)
-        self._newton(lanes, pilot, missed, np.concatenate(self.centres[0].points)[None].repeat(len(missed), 0))
+        self._singly(lanes, pilot, Counter())
         pilot, solutions = pilot[lanes.converged], lanes.points[lanes.converged]
         if len(pilot) < 4 * _MOST_CENTRES:
             return
@@ -82,8 +85,7 @@ class BatchSolver:
             groups = atlas.split(pilot, on_bound, count)
             means = np.array([pilot[rows].mean(0) for rows in groups])
             starts = [np.split(solutions[rows].mean(0), np.cumsum(self.sizes)[:-1]) for rows in groups]
-            found = [centre_at(self.task, x, start) for x, start in zip(means, starts, strict=True)]
-            self.centres, self.doubts = [centre for centre, _ in found], [doubts for _, doubts in found]
+            self.centres = [centre_at(self.task, x, start) for x, start in zip(means, starts, strict=True)]
             self.atlas = atlas._replace(places=atlas.locate(means))
             if self._shared(pilot).converged.mean() >= 0.99:
                 return
@@ -92,18 +94,30 @@ class BatchSolver:
         doubts: Counter[str] = Counter()
         lanes = self._shared(x, self.task.probes_root, doubts)
         missed, evaluations = np.flatnonzero(~lanes.converged), int(lanes.evaluations.sum())
-        if len(missed) * self.draws > _WORTH_BATCHING * len(x):
+        if len(missed) * self.draws > _WORTH_BATCHING * len(x) and self._batches_newton:
             nearest = self._ranking(x[missed])[:, 0]
             self._newton(lanes, x, missed, np.array([np.concatenate(self.centres[k].points) for k in nearest]))
         if self.task.probes_root and not +doubts and not self._agrees_with_solve(x, lanes):
             lanes.converged[:], missed = False, np.arange(len(x))
-        for index in np.flatnonzero(~lanes.converged):
-            if alone := solve_alone(self.task, x[index]):
-                _store(lanes, index, alone[0])
-                doubts.update(alone[1])
+        self._singly(lanes, x, doubts)
         lanes.values[~lanes.converged] = np.nan
         moved = lanes.moved[lanes.converged].any(0)
         return Batch(lanes.values, lanes.converged, moved, evaluations, len(missed), +doubts)
+
+    @property
+    def _batches_newton(self) -> bool:
+        """In a large model the Jacobians take the time, and a batch saves nothing."""
+        return self.newton_block > 1 or not on_cpu()
+
+    def _singly(self, lanes: Lanes, x: np.ndarray, doubts: Counter[str]) -> None:
+        waiting, failed = np.flatnonzero(~lanes.converged), 0
+        for index in waiting:
+            # Python takes long to give up on a small model, so where many draws will fail the search is compiled.
+            whole = self._batches_newton and min(failed, 1) * len(waiting) * self.draws > _WORTH_COMPILING * len(x)
+            if alone := solve_alone(self.task, x[index], whole):
+                _store(lanes, index, alone[0])
+                doubts.update(alone[1])
+            failed += alone is None
 
     def _agrees_with_solve(self, x: np.ndarray, lanes: Lanes) -> bool:
         """Two roots can be on one side, with a third between them. That would show first in the outermost draws."""
@@ -134,22 +148,52 @@ class BatchSolver:
                 waiting = np.flatnonzero((choice == k) & ~lanes.converged)
                 for start in range(0, len(waiting), self.chunk):
                     rows = waiting[start : start + self.chunk]
-                    found = self._first(centre, x[rows])
+                    found = self._first(centre, x[rows], with_points)
                     _store(lanes, rows, found._replace(evaluations=found.evaluations + lanes.evaluations[rows]))
                     if doubts is not None:
-                        doubts.update(dict.fromkeys(self.doubts[k], int(found.converged.sum())))
+                        doubts.update(dict.fromkeys(centre.doubts, int(found.converged.sum())))
         return lanes
 
-    def _first(self, centre: Centre, x: np.ndarray) -> Lanes:
+    def _first(self, centre: Centre, x: np.ndarray, with_points: bool) -> Lanes:
         blocks = np.pad(x, ((0, self.chunk - len(x)), (0, 0)), mode="edge").reshape(-1, self.block, x.shape[1])
         found = first_pass(self.task, centre, blocks, -(-len(x) // self.block), tuned=self.tuned)
-        return Lanes(*(np.asarray(field).reshape(self.chunk, *field.shape[2:])[: len(x)] for field in found))
+        points = np.concatenate(found.points, axis=2) if with_points else np.zeros((*blocks.shape[:2], 0))
+        fields = map(np.asarray, found._replace(points=points))
+        return Lanes(*(field.reshape(self.chunk, *field.shape[2:])[: len(x)] for field in fields))
 
     def _newton(self, lanes: Lanes, x: np.ndarray, indices: np.ndarray, starts: np.ndarray) -> None:
         for first in range(0, len(indices), self.newton_block):
             rows = np.minimum(np.arange(first, first + self.newton_block), len(indices) - 1)
             points = tuple(np.split(starts[rows], np.cumsum(self.sizes)[:-1], axis=1))
             _store(lanes, indices[rows], second_pass(self.task, x[indices[rows]], points, tuned=self.tuned))
+
+
+class OneByOne:
+    """For a model too large to share an inverse Jacobian: each draw is a solve of its own."""
+
+    def __init__(self, task: Task, design: Design) -> None:
+        self.task, self.part_size = task, int(np.clip(design.count // 8, 1, 64))
+
+    def solve(self, x: np.ndarray) -> Batch:
+        values, converged = np.full((len(x), self.task.width), np.nan), np.zeros(len(x), bool)
+        moved, doubts = np.zeros(len(self.task.chain[-1].unvalued), bool), Counter[str]()
+        for index, draw in enumerate(x):
+            if alone := solve_alone(self.task, draw):
+                values[index], converged[index], moved = alone[0].values, True, moved | alone[0].moved
+                doubts.update(alone[1])
+        return Batch(values, converged, moved, 0, 0, doubts)
+
+
+Solver = BatchSolver | OneByOne
+
+
+def solver_for(task: Task, design: Design) -> Solver:
+    forms = [split(model)[0] for model in task.chain]
+    for form in forms:
+        require_memory(form)
+    # An inverse costs about as much as solving one draw for every few dozen unknowns.
+    repays = all(form.size <= min(_MOST_SHARED, 64 * design.count) and form.linear_solver == "auto" for form in forms)
+    return BatchSolver(task, design) if repays or all(form.is_dense for form in forms) else OneByOne(task, design)
 
 
 def _store(lanes: Lanes, rows: Any, found: Lanes) -> None:

@@ -1,13 +1,88 @@
-"""What a pilot teaches: where each draw should start, and which draws can share a Jacobian."""
+"""Solved draws whose Jacobians others share, and what a pilot teaches: where each draw starts, and at which centre."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcge.sweeps.passes import Centre
+from jaxcge.equilibrium import diagnosis
+from jaxcge.equilibrium.benchmark import kernel_of
+from jaxcge.equilibrium.chain import attempt_chain, doubts_of
+from jaxcge.equilibrium.kernel import Kernel
+from jaxcge.equilibrium.result import OTHER_BRANCH
+from jaxcge.sweeps.tasks import Task
 
 _DIRECTIONS = 4
 _RIDGE = 1e-8
+# With more inputs than this, the pilot is too small to fit a slope to each.
+_MOST_INPUTS_FITTED = 128
+
+
+class Stand(NamedTuple):
+    """The Jacobian at one point, for the probes to compare with."""
+
+    inverse: np.ndarray
+    regime: np.ndarray
+    kinks: np.ndarray
+    #: Whether it is singular. Then no probe could pass, and the draws are flagged instead.
+    is_exempt: Any
+
+
+class Centre(NamedTuple):
+    """For each member of the chain, a solution, the inverse Jacobian there, and which bounds hold."""
+
+    points: tuple[Any, ...]
+    inverses: tuple[Any, ...]
+    regimes: tuple[Any, ...]
+    #: The draw that was solved, and how each member's point is expected to move with the inputs.
+    draw: Any
+    slopes: tuple[Any, ...]
+    #: For each probe, how far along the shock it looks, and how each member stands there.
+    probes: tuple[tuple[float, tuple[Stand, ...]], ...] = ()
+    #: The doubts that its draws share.
+    doubts: tuple[str, ...] = ()
+
+    def for_roots(self) -> "Centre":
+        return self._replace(probes=(), doubts=())
+
+
+def centre_at(task: Task, x: np.ndarray, starts: Sequence[np.ndarray] | None = None) -> Centre:
+    """If `x` has no equilibrium, the last one on the way there serves."""
+    chain = task.placement.apply(task.chain, x)
+    attempts, at_roots, at_benchmarks = attempt_chain(chain, starts), [], []
+    doubts = tuple(text for text in doubts_of(chain, attempts) if text != OTHER_BRANCH)
+    for model, (base, outcome, search) in zip(chain, attempts, strict=True):
+        if search.reached == 1 and not outcome["converged"]:
+            raise diagnosis.failure(model, base, search)
+        kernel = kernel_of(model, base)
+        kernel = kernel if kernel.form.is_dense else kernel_of(model.with_linear_solver("dense"), base)
+        stand = _stand(kernel.along(search.reached), search.z, bool(doubts))
+        # Iteration could pass over a derivative that does not exist, or keep to the wrong branch. Such draws are
+        # left to the later passes.
+        if not search.is_on_branch or (task.directions and not search.footing.is_regular):
+            stand = stand._replace(inverse=np.full_like(stand.inverse, np.nan))
+        at_roots.append(stand)
+        if task.probes_benchmark:
+            stand = _stand(kernel.along(0), kernel.origin(), bool(doubts) or search.home == 0)
+            at_benchmarks.append(stand._replace(kinks=np.ones_like(stand.kinks)))
+    points = tuple(np.asarray(tried.search.z) for tried in attempts)
+    slopes = tuple(np.zeros((len(point), len(x) if len(x) <= _MOST_INPUTS_FITTED else 0)) for point in points)
+    probes = ((1.0, tuple(at_roots)),) * task.probes_root + ((0.0, tuple(at_benchmarks)),) * task.probes_benchmark
+    inverses, regimes, *_ = zip(*at_roots, strict=True)
+    return Centre(points, inverses, regimes, x, slopes, probes, doubts)
+
+
+def _stand(kernel: Kernel, z: np.ndarray, is_exempt: Any) -> Stand:
+    limits, linear = kernel.read(z).limits, kernel.smooth_at(z)
+    matrix = np.nan_to_num(linear.matrix)  # type: ignore[attr-defined]
+    try:
+        inverse = np.linalg.inv(matrix)
+    except np.linalg.LinAlgError:
+        inverse = np.linalg.pinv(matrix)
+    regime, kinks = (np.zeros(len(z)), np.zeros(len(z), bool)) if limits is None else limits[:2]
+    # Steps need few digits. Converted once, here, the matrix is half as much to read at each of them.
+    with np.errstate(over="ignore"):
+        return Stand(inverse.astype(np.float32), regime, kinks, np.bool_(is_exempt))
 
 
 def fit_starts(centre: Centre, x: np.ndarray, solutions: np.ndarray) -> Centre:

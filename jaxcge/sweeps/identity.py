@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -14,20 +13,20 @@ from jaxcge.equilibrium.system import System
 from jaxcge.modelling.labels import entry_name
 from jaxcge.modelling.model import Model
 from jaxcge.sampling.designs import Design
-from jaxcge.sweeps.batch import BatchSolver
-from jaxcge.sweeps.passes import Task, solve_alone
+from jaxcge.sweeps.batch import Solver
 from jaxcge.sweeps.storage import Folder
+from jaxcge.sweeps.tasks import Task, solve_alone
+from jaxcge.xla.tracing import ADDRESS, digest_of
 
 _DRAWS_COMPARED = 4
 _DESCRIPTION = ("draws", "method", "seed", "inputs", "outputs")
-_ADDRESS = re.compile(r"0x[0-9a-fA-F]+|at \S+:\d+")
 
 
 def fingerprint(task: Task, design: Design, description: dict[str, Any]) -> str:
     """Of the models' own numbers, the shocks, the design and the outputs."""
     leaves, structure = jax.tree.flatten(task)
     # A stamp changes with any edit of a user's code. `equations_record` says whether that matters.
-    shape = re.sub(r"stamp='\w*'", "", _ADDRESS.sub("", str(structure)))
+    shape = re.sub(r"stamp='\w*'", "", ADDRESS.sub("", str(structure)))
     facts = {key: value for key, value in description.items() if key not in ("notes", "warnings")}
     digest = hashlib.sha256(repr((__version__, shape, facts)).encode())
     sample = getattr(design, "table", design.points(0, min(design.count, 4)))
@@ -38,31 +37,14 @@ def fingerprint(task: Task, design: Design, description: dict[str, Any]) -> str:
 
 def equations_record(chain: Chain) -> dict[str, str]:
     """A digest of every operation in the equations and every table that they read. It holds for one JAX only."""
-    digest = hashlib.sha256()
-    for model in () if chain[-1].is_vetted else chain:
-        traced = jax.make_jaxpr(lambda model: _everything(model))(model)
-        digest.update(_ADDRESS.sub("", str(traced.jaxpr)).encode())
-        for constant in _constants(traced):
-            digest.update(np.asarray(constant).tobytes())
-    return {"jax": jax.__version__, "digest": digest.hexdigest()}
+    digests = [] if chain[-1].is_vetted else [digest_of(_everything, model) for model in chain]
+    return {"jax": jax.__version__, "digest": hashlib.sha256("".join(digests).encode()).hexdigest()}
 
 
 def _everything(model: Model) -> Any:
     system = System.build(model)
     at = system.evaluate(system.origin())
     return system.complementarity(system.origin(), at.excess), at
-
-
-def _constants(item: Any) -> Iterator[Any]:
-    """The arrays and numbers in a traced program, which its text leaves out or rounds."""
-    if isinstance(item, tuple | list):
-        for part in item:
-            yield from _constants(part)
-        return
-    yield from getattr(item, "consts", ())
-    for equation in getattr(item, "eqns", ()):
-        yield from (variable.val for variable in equation.invars if hasattr(variable, "val"))
-        yield from _constants(list(equation.params.values()))
 
 
 def _same_equations(one: dict[str, str], other: dict[str, str]) -> bool:
@@ -83,7 +65,7 @@ def describes_same(stored: dict[str, Any], planned: dict[str, Any]) -> bool:
     )
 
 
-def reproduces(folder: Folder, solver: BatchSolver, design: Design) -> bool:
+def reproduces(folder: Folder, solver: Solver, design: Design) -> bool:
     """Whether the first stored part comes out the same now. That covers what no digest sees, such as a callback."""
     manifest: Any = folder.manifest()
     inputs, outputs = list(manifest["inputs"]), [entry_name(*entry) for entry in manifest["outputs"]]
@@ -102,7 +84,7 @@ class Witness(NamedTuple):
     values: np.ndarray
 
     @classmethod
-    def of(cls, solver: BatchSolver, design: Design) -> "Witness":
+    def of(cls, solver: Solver, design: Design) -> "Witness":
         task = solver.task
         points = design.points(0, min(design.count, _DRAWS_COMPARED))[: 0 if task.chain[-1].is_vetted else None]
         found = [solve_alone(task, x) for x in points]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcge.equilibrium.chain import Base, Chain, bare, chain_of
+from jaxcge.equilibrium.chain import Base, Chain, bare, chain_of, is_unusual
 from jaxcge.equilibrium.gradients import directions
 from jaxcge.equilibrium.outputs import Names, Outputs
 from jaxcge.equilibrium.result import welfare_warnings
@@ -22,12 +22,12 @@ from jaxcge.sampling.designs import Design, make_design
 from jaxcge.sampling.distributions import Discrete
 from jaxcge.sampling.inputs import Beliefs, Input, Placed, place, resolve
 from jaxcge.sampling.points import own_points
-from jaxcge.sweeps.batch import BatchSolver
+from jaxcge.sweeps.batch import Solver, solver_for
 from jaxcge.sweeps.cluster import connected, on_cluster
 from jaxcge.sweeps.draws import Sweep
 from jaxcge.sweeps.identity import Witness, describes_same, equations_record, fingerprint, reproduces
-from jaxcge.sweeps.passes import Task
 from jaxcge.sweeps.storage import Folder, Memory, Part, Store, encode
+from jaxcge.sweeps.tasks import Task
 from jaxcge.sweeps.workers import in_threads
 
 Progress = Callable[[int, int], None]
@@ -46,8 +46,8 @@ class Plan:
     description: dict[str, Any]
 
     @functools.cached_property
-    def solver(self) -> BatchSolver:
-        return BatchSolver(self.task, self.design)
+    def solver(self) -> Solver:
+        return solver_for(self.task, self.design)
 
     @functools.cached_property
     def manifest(self) -> dict[str, Any]:
@@ -66,7 +66,7 @@ class Plan:
 class Job:
     """All that a thread or a worker needs to make one part."""
 
-    solver: BatchSolver
+    solver: Solver
     design: Design
     manifest: dict[str, Any]
     as_parquet: bool
@@ -204,7 +204,7 @@ def _probes(chain: Chain, inputs: Sequence[Input]) -> tuple[bool, bool]:
     drawn = [column for column in inputs if chain[-1].parameters[column.parameter].kind == "elasticity"]
     # With an elasticity of exactly 0, even a bundled model may leave a price open.
     rigid = any(isinstance(c.distribution, Discrete) and c.distribution.support()[0] == 0 for c in drawn)
-    unusual = any(model.swaps or not model.is_vetted for model in chain)
+    unusual = is_unusual(chain)
     return unusual or rigid, unusual and bool(drawn) and chain[-1].origin is None
 
 

@@ -1,10 +1,11 @@
-"""Compiled code kept between runs of the command line."""
+"""Compiled code kept between runs."""
 
 import contextlib
 import functools
 import os
 import stat
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -36,12 +37,24 @@ def enable() -> str:
         return f"Compiled code is not kept, as others can write to {folder}. Make it private, or set JAXCGE_CACHE."
     import jax
 
+    from jaxcge.xla import stored
+
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_compilation_cache_max_size", _MOST_BYTES)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+    stored.folder = folder
     _date_entries(folder)
     _replace_damaged_entries()
     return ""
+
+
+def enable_cache() -> None:
+    """Keep compiled code on disk, as the command line does, so that later sessions start sooner.
+
+    Call it once, before the first solve. The environment variable JAXCGE_CACHE names another folder, or is "off".
+    """
+    if problem := enable():
+        warnings.warn(problem, stacklevel=2)
 
 
 def _date_entries(folder: Path) -> None:

@@ -1,11 +1,16 @@
 """`jax.jit`, with the compiler settings that suit these programs: hundreds of small loops."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
-import jax.numpy as jnp
+import numpy as np
+
+from jaxcge.xla import stored
+from jaxcge.xla.tracing import is_transforming
 
 # A small model is solved in milliseconds, so unless it is solved for many draws, compiling is all that takes time.
 _QUICK_TO_COMPILE = {
@@ -32,41 +37,87 @@ def on_cpu() -> bool:
 
 
 @functools.cache
-def _accepted(option: str, value: Any) -> bool:
-    """XLA's settings come and go between releases, and none of these changes a result beyond rounding."""
-    if jax.default_backend() != "cpu":
-        return False
+def _accepts(*options: tuple[str, Any]) -> bool:
     try:
-        jax.jit(lambda: 0, compiler_options={option: value}).lower().compile()
+        jax.jit(lambda: 0, compiler_options=dict(options)).lower().compile()
     except Exception:
         return False
     return True
 
 
+def accepted(options: dict[str, Any]) -> dict[str, Any]:
+    """XLA's settings come and go between releases, and none of these changes a result beyond rounding."""
+    if jax.default_backend() != "cpu":
+        return {}
+    return options if _accepts(*options.items()) else dict(filter(_accepts, options.items()))
+
+
+#: Each is called with True as a compilation begins, and with False as it ends.
+listeners: list[Callable[[bool], None]] = []
+# Threads of a sweep start together, and would each compile the same program.
+_COMPILING = threading.RLock()
+
+
+@contextlib.contextmanager
+def _announced() -> Iterator[None]:
+    for listener in listeners:
+        listener(True)
+    try:
+        yield
+    finally:
+        for listener in listeners:
+            listener(False)
+
+
+def kind_of(leaf: Any) -> tuple[Any, Any]:
+    array = leaf if hasattr(leaf, "dtype") else np.asarray(leaf)
+    return array.shape, array.dtype
+
+
 class Compiled:
-    """For a function whose first argument holds the model.
+    """For a function whose first argument holds the model, and whose keywords are static.
 
     Inside another transformation this is plain `jit`, since only the outermost may carry settings.
     """
 
-    def __init__(self, function: Callable[..., Any], static: tuple[str, ...]) -> None:
+    def __init__(self, function: Callable[..., Any], static: tuple[str, ...], keeps: bool) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._static = function, static
-        self._versions: dict[tuple[Any, ...], Any] = {}
+        self._function, self._static, self._keeps = function, static, keeps
+        self._inner = jax.jit(function, static_argnames=static)
+        self._programs: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any, tuned: bool = False, **keywords: Any) -> Any:
-        leaves = jax.tree.leaves((arguments, keywords, jnp.zeros(()) + 0))
-        options: dict[str, Any] = {}
-        if not any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
-            small = sum(getattr(leaf, "size", 1) for leaf in jax.tree.leaves(arguments[0])) < _SMALL
-            options = _QUICK_TO_RUN if tuned else _QUICK_TO_COMPILE if small else _BALANCED
-        key = tuple(item for item in options.items() if _accepted(*item))
-        if key not in self._versions:
-            self._versions[key] = jax.jit(
-                self._function, static_argnames=self._static, compiler_options=dict(key) or None
-            )
-        return self._versions[key](*arguments, **keywords)
+        leaves, structure = jax.tree.flatten(arguments)
+        if is_transforming(leaves):
+            return self._inner(*arguments, **keywords)
+        key = (structure, tuple(map(kind_of, leaves)), tuple(keywords.items()), tuned, assumed_backend)
+        if (program := self._programs.get(key)) is not None:
+            return program(*leaves)
+        with _COMPILING, _announced():
+            if key not in self._programs:
+                self._programs[key] = self._program(key, arguments, leaves)
+            return self._programs[key](*leaves)
+
+    def _program(self, key: tuple[Any, ...], arguments: Any, leaves: list[Any]) -> Callable[..., Any]:
+        structure, kinds, keywords, tuned, _ = key
+        small = sum(np.size(leaf) for leaf in jax.tree.leaves(arguments[0])) < _SMALL
+        options = _QUICK_TO_RUN if tuned else _QUICK_TO_COMPILE if small else _BALANCED
+        place = stored.place_of(self._function.__module__, self._function.__name__, key) if self._keeps else None
+
+        def flat(*leaves: Any) -> Any:
+            return self._function(*jax.tree.unflatten(structure, leaves), **dict(keywords))
+
+        flat.__name__ = self._function.__name__ + "_stored" * (place is not None)
+
+        def jitted() -> Any:
+            return jax.jit(flat, compiler_options=accepted(options) or None)
+
+        if place is None:
+            return jitted()
+        shapes = [jax.ShapeDtypeStruct(*kind) for kind in kinds]
+        return stored.program_at(place, lambda: jitted().lower(*shapes).compile())
 
 
-def compiled(static: tuple[str, ...] = ()) -> Callable[..., Compiled]:
-    return lambda function: Compiled(function, static)
+def compiled(static: tuple[str, ...] = (), keeps: bool = True) -> Callable[..., Compiled]:
+    """With `keeps`, the cache may hold the whole program (see `stored`)."""
+    return lambda function: Compiled(function, static, keeps)

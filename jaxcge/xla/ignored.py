@@ -10,7 +10,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.extend.core import Literal
 
 
 def despite_dropped_entries(function: Callable[[Any], Array], tree: Any) -> Array:
@@ -31,7 +30,11 @@ def despite_dropped_entries(function: Callable[[Any], Array], tree: Any) -> Arra
 
         value, linear = jax.linearize(of_moving, {k: leaves[k] for k in moving})
         closed = jax.make_jaxpr(linear)(moving)
-        (change,) = _run(closed, list(moving.values()), [True] * len(moving))
+        try:
+            (change,) = _run(closed, list(moving.values()), [True] * len(moving))
+        except (AttributeError, KeyError, TypeError):
+            # JAX has changed the parts of a traced program. A NaN may then spoil a derivative, but not hide in it.
+            change = linear(moving)
         # A slope that is undefined on the way to an entry that is kept must stay so.
         is_defined = jnp.isfinite(linear({k: jnp.ones_like(leaves[k], float) for k in moving}))
         return value, change * jnp.where(is_defined, 1.0, jnp.nan)
@@ -46,11 +49,11 @@ def _run(closed: Any, arguments: Sequence[Any], are_tangents: Sequence[bool]) ->
     tangents = {var for var, is_tangent in zip(jaxpr.invars, are_tangents, strict=True) if is_tangent}
 
     def read(var: Any) -> Any:
-        return var.val if isinstance(var, Literal) else held[var]
+        return var.val if hasattr(var, "val") else held[var]
 
     for equation in jaxpr.eqns:
         primitive, inputs = equation.primitive, [read(var) for var in equation.invars]
-        linear = [not isinstance(var, Literal) and var in tangents for var in equation.invars]
+        linear = [not hasattr(var, "val") and var in tangents for var in equation.invars]
         if any(linear):
             tangents.update(equation.outvars)
         if primitive.name == "jit":

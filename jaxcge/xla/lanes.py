@@ -13,10 +13,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.extend.core import Literal, jaxprs_in_params
-from jax.interpreters.partial_eval import dce_jaxpr
 
-from jaxcge.numerics.elementary import vector_log
+from jaxcge.xla.vectorised import vector_log
+
+try:
+    from jax.extend.core import Literal, jaxprs_in_params
+    from jax.interpreters.partial_eval import dce_jaxpr
+except ImportError:
+    dce_jaxpr = None  # type: ignore[assignment]
 
 _ELEMENTWISE = {
     *("abs", "add", "add_any", "div", "max", "min", "mul", "neg", "sign", "square", "sub"),
@@ -59,15 +63,27 @@ class _Value(NamedTuple):
         return _Value(lax.optimization_barrier(self.array), True) if self.batched and self.cost > above else self
 
 
-def across_lanes(function: Callable[[Array], Any], x: Array) -> Any:
-    """`function` at each row of `x`, as `jax.vmap` would give it. The result cannot be differentiated."""
-    closed, shapes = jax.make_jaxpr(function, return_shape=True)(x[0])
-    lanes = _Lanes(len(x))
+def across_lanes(function: Callable[..., Any], *arguments: Any) -> Any:
+    """`function` at each row of its arguments, as `jax.vmap` would give it. The result cannot be differentiated."""
+    rows = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape[1:], array.dtype), arguments)
+    closed, shapes = jax.make_jaxpr(function, return_shape=True)(*rows)
+    try:
+        results = _batched_last(closed, jax.tree.leaves(arguments))
+    except (AttributeError, KeyError, TypeError):
+        # JAX has changed the parts of a traced program.
+        results = None
+    return (
+        jax.vmap(function)(*arguments) if results is None else jax.tree.unflatten(jax.tree.structure(shapes), results)
+    )
+
+
+def _batched_last(closed: Any, arrays: Sequence[Array]) -> list[Array] | None:
     jaxpr, _ = dce_jaxpr(closed.jaxpr, [True] * len(closed.jaxpr.outvars), instantiate=True)
     if jaxpr.effects or _needs_vmap(jaxpr):
-        return jax.vmap(function)(x)
-    results = lanes.run(jaxpr, closed.consts, [_Value(jnp.moveaxis(x, 0, -1), True)])
-    return jax.tree.unflatten(jax.tree.structure(shapes), [jnp.moveaxis(lanes.full(value), -1, 0) for value in results])
+        return None
+    lanes = _Lanes(len(arrays[0]))
+    results = lanes.run(jaxpr, closed.consts, [_Value(jnp.moveaxis(array, 0, -1), True) for array in arrays])
+    return [jnp.moveaxis(lanes.full(value), -1, 0) for value in results]
 
 
 def _needs_vmap(jaxpr: Any) -> bool:

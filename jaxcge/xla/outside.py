@@ -22,7 +22,7 @@ _SAME_AS: dict[str, str] = {}
 
 def stamp_of(model_type: type) -> str:
     """Empty for a class of this package, whose equations read nothing but the model."""
-    if not _is_users(model_type.__module__):
+    if not is_users(model_type.__module__):
         return ""
     digest = _digest(model_type)
     return _SAME_AS.get(digest, digest)
@@ -30,8 +30,6 @@ def stamp_of(model_type: type) -> str:
 
 def run_equations(model: Any, x: Any) -> Any:
     """What the equations change themselves, such as a count of their calls, is no change of their data."""
-    if model.first_calibration is not None:
-        model = model.with_fields(calibration=model.first_calibration)
     before, conditions = stamp_of(type(model)), model.equations(x)
     if before:
         _SAME_AS[_digest(type(model))] = before
@@ -54,7 +52,8 @@ def _digest(model_type: type) -> str:
 
 
 @functools.cache
-def _is_users(module: str | None) -> bool:
+def is_users(module: str | None) -> bool:
+    """Whether a module is neither this package's nor an installed library's."""
     if module is None:
         return True
     if module.partition(".")[0] == "jaxcge" or module in sys.builtin_module_names:
@@ -84,7 +83,7 @@ def _content(item: Any) -> bytes:
 def _parts(item: Any, names: frozenset[str]) -> Iterator[Any]:
     """What `item` leads to. `names` are those that the function which reads it mentions."""
     if isinstance(item, types.FunctionType):
-        if _is_users(item.__module__):
+        if is_users(item.__module__):
             yield from (item.__code__, item.__defaults__, item.__kwdefaults__)
             yield from (item.__globals__[name] for name in sorted(names) if name in item.__globals__)
             for cell in item.__closure__ or ():
@@ -96,10 +95,10 @@ def _parts(item: Any, names: frozenset[str]) -> Iterator[Any]:
     elif isinstance(item, types.CodeType):
         yield from item.co_consts
     elif isinstance(item, type):
-        for ancestor in filter(lambda ancestor: _is_users(ancestor.__module__), item.__mro__):
+        for ancestor in filter(lambda ancestor: is_users(ancestor.__module__), item.__mro__):
             yield from (value for name, value in vars(ancestor).items() if not name.startswith(("__", "_abc")))
     elif isinstance(item, types.ModuleType):
-        yield from (vars(item)[name] for name in sorted(names) if _is_users(item.__name__) and name in vars(item))
+        yield from (vars(item)[name] for name in sorted(names) if is_users(item.__name__) and name in vars(item))
     elif isinstance(item, Mapping):
         yield from (*item.keys(), *item.values())
     elif isinstance(item, list | tuple):
@@ -110,7 +109,7 @@ def _parts(item: Any, names: frozenset[str]) -> Iterator[Any]:
         yield from (item.func, item.args, item.keywords)
     elif type(item).__name__ in ("DataFrame", "Series"):
         yield from (item.to_numpy(), *(axis.to_numpy() for axis in item.axes))
-    elif isinstance(item, types.SimpleNamespace) or _is_users(type(item).__module__):
+    elif isinstance(item, types.SimpleNamespace) or is_users(type(item).__module__):
         yield from (type(item), getattr(item, "__dict__", None))
     elif not isinstance(item, np.ndarray | jax.Array):
         # A library's wrapper around the user's function or numbers: a method, a jitted function, a calibrated CES.

@@ -64,7 +64,7 @@ def test_an_undefined_slope_of_an_entry_that_is_kept_stays_undefined():
     assert np.isnan(slope(1))
 
 
-@pytest.mark.parametrize("exists", [(True, False), (1, 0, 1)])
+@pytest.mark.parametrize("exists", [(True, False), (2, 0, 1)])
 def test_a_mask_of_the_wrong_shape_or_type_is_refused(exists):
     with pytest.raises(cge.InputError, match=r'`where` of "positive" must be booleans of shape \(3,\)'):
         cge.solve(Sparse(SPARSE.goods, exists, SPARSE.size))

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import jaxcge as cge
-from jaxcge.numerics.elementary import vector_log
 from jaxcge.xla.lanes import across_lanes
+from jaxcge.xla.vectorised import vector_log
 
 
 def test_agrees_with_vmap():

@@ -1,0 +1,13 @@
+"""The Jacobian of a function inside compiled code, in the way that suits its size."""
+
+from collections.abc import Callable, Sequence
+
+from jax import Array
+
+from jaxcge.numerics.dense import Dense, jacobian
+from jaxcge.numerics.krylov import Krylov
+from jaxcge.numerics.linear import Linear, is_dense
+
+
+def linearised(function: Callable[[Array], Array], z: Array, linear_solver: str, groups: Sequence[int]) -> Linear:
+    return Dense(jacobian(function, z)) if is_dense(linear_solver, z.size) else Krylov.of(function, z, groups)
