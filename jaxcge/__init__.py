@@ -3,7 +3,7 @@
 import importlib
 import os
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
@@ -13,8 +13,144 @@ if "jax" in sys.modules:
 else:
     os.environ["JAX_ENABLE_X64"] = "1"
 
+# A public name is written three times, since editors and type checkers run no code: in these imports, which give its
+# type; in `__all__`; and in `_PUBLIC`, by which it is loaded on first use. A test holds the three together.
+if TYPE_CHECKING:
+    from jaxcge.accounts.aggregate import aggregate_sam
+    from jaxcge.accounts.balance import balance_sam
+    from jaxcge.accounts.build import build_sam, build_sam_from
+    from jaxcge.accounts.bundled import load_sam
+    from jaxcge.accounts.check import check_sam
+    from jaxcge.accounts.energy_tables import read_energy_tables
+    from jaxcge.accounts.reading.sams import read_sam
+    from jaxcge.accounts.reading.tables import read_table
+    from jaxcge.accounts.regional_table import read_regional_table
+    from jaxcge.accounts.write import write_sam
+    from jaxcge.blocks import Economy, Flow, Nest, Tax
+    from jaxcge.equilibrium.check import check
+    from jaxcge.equilibrium.gradients import gradient, hessian, jacobian
+    from jaxcge.equilibrium.result import Result
+    from jaxcge.equilibrium.solve import rebase, solve
+    from jaxcge.errors import InputError, JaxcgeError, NotASamError, SolveError
+    from jaxcge.modelling.ces import CES
+    from jaxcge.modelling.declarations import Bounded, Conditions, Free, Positive, Range, Variable, axis, parameter
+    from jaxcge.modelling.model import Model
+    from jaxcge.models.energy import Energy
+    from jaxcge.models.government import Government
+    from jaxcge.models.ifpri import Ifpri
+    from jaxcge.models.regional import Regional
+    from jaxcge.models.standard import Standard
+    from jaxcge.numerics.root_finder import Newton
+    from jaxcge.policy.decomposition import decompose
+    from jaxcge.policy.funds import marginal_cost_of_funds
+    from jaxcge.policy.goals import Constraint, Instrument, SocialWelfare
+    from jaxcge.policy.optimize import optimize
+    from jaxcge.policy.optimum import Optimum
+    from jaxcge.report.page import write_report
+    from jaxcge.report.plots import (
+        plot_changes,
+        plot_decomposition,
+        plot_distribution,
+        plot_gradient,
+        plot_indices,
+        plot_optimum,
+        plot_tornado,
+    )
+    from jaxcge.report.workbook import write_workbook
+    from jaxcge.sampling.distributions import (
+        Discrete,
+        LogNormal,
+        LogUniform,
+        Triangular,
+        TruncatedNormal,
+        Uniform,
+        from_estimates,
+    )
+    from jaxcge.sensitivity.indices import delta_method, screen, sobol_indices, tornado
+    from jaxcge.study.run import run_study
+    from jaxcge.sweeps.draws import Sweep, load_sweep
+    from jaxcge.sweeps.sweep import sweep
+    from jaxcge.xla.cache import enable_cache
+
+__all__ = [
+    "Bounded",
+    "CES",
+    "Conditions",
+    "Constraint",
+    "Discrete",
+    "Economy",
+    "Energy",
+    "Flow",
+    "Free",
+    "Government",
+    "Ifpri",
+    "InputError",
+    "Instrument",
+    "JaxcgeError",
+    "LogNormal",
+    "LogUniform",
+    "Model",
+    "Nest",
+    "Newton",
+    "NotASamError",
+    "Optimum",
+    "Positive",
+    "Range",
+    "Regional",
+    "Result",
+    "SocialWelfare",
+    "SolveError",
+    "Standard",
+    "Sweep",
+    "Tax",
+    "Triangular",
+    "TruncatedNormal",
+    "Uniform",
+    "Variable",
+    "aggregate_sam",
+    "axis",
+    "balance_sam",
+    "build_sam",
+    "build_sam_from",
+    "check",
+    "check_sam",
+    "decompose",
+    "delta_method",
+    "enable_cache",
+    "from_estimates",
+    "gradient",
+    "hessian",
+    "jacobian",
+    "load_sam",
+    "load_sweep",
+    "marginal_cost_of_funds",
+    "optimize",
+    "parameter",
+    "plot_changes",
+    "plot_decomposition",
+    "plot_distribution",
+    "plot_gradient",
+    "plot_indices",
+    "plot_optimum",
+    "plot_tornado",
+    "read_energy_tables",
+    "read_regional_table",
+    "read_sam",
+    "read_table",
+    "rebase",
+    "run_study",
+    "screen",
+    "sobol_indices",
+    "solve",
+    "sweep",
+    "tornado",
+    "write_report",
+    "write_sam",
+    "write_workbook",
+]
+
 _PUBLIC = {
-    "errors": ["InputError", "JaxcgeError", "SolveError"],
+    "errors": ["InputError", "JaxcgeError", "NotASamError", "SolveError"],
     "accounts.reading.sams": ["read_sam"],
     "accounts.reading.tables": ["read_table"],
     "accounts.aggregate": ["aggregate_sam"],
@@ -71,14 +207,16 @@ _PUBLIC = {
     "models.standard": ["Standard"],
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
-__all__ = sorted(_MODULE_OF)
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _MODULE_OF:
-        raise AttributeError(f"module 'jaxcge' has no attribute '{name}'")
-    globals()[name] = getattr(importlib.import_module(f"jaxcge.{_MODULE_OF[name]}"), name)
-    return globals()[name]
+# Hidden from type checkers, which would otherwise pass any misspelt name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'jaxcge' has no attribute '{name}'")
+        globals()[name] = getattr(importlib.import_module(f"jaxcge.{_MODULE_OF[name]}"), name)
+        return globals()[name]
 
 
 def __dir__() -> list[str]:

@@ -1,3 +1,4 @@
+import ast
 import os
 import subprocess
 import sys
@@ -17,6 +18,7 @@ def test_a_wheel_holds_the_data_and_examples(tmp_path):
     python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
+    assert (tmp_path / "site" / "jaxcge" / "py.typed").exists()
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     assert python("-c", "import jaxcge.files as f; print(f.bundled('data'))", **outside).startswith(str(tmp_path))
     python("-m", "jaxcge", "example", "air_transport", **outside)
@@ -31,3 +33,13 @@ def test_help_needs_no_heavy_import_and_import_turns_on_float64():
 
 def test_every_public_name_exists():
     assert all(callable(getattr(cge, name)) for name in cge.__all__)
+
+
+def test_a_type_checker_sees_each_public_name_as_it_is_and_no_other():
+    statements = ast.parse(Path(cge.__file__).read_text(encoding="utf-8")).body
+    (imports,) = (node.body for node in statements if ast.unparse(node).startswith("if TYPE_CHECKING:"))
+    seen = {alias.name: node.module.removeprefix("jaxcge.") for node in imports for alias in node.names}
+    assert seen == cge._MODULE_OF
+    (exported,) = (node.value for node in statements if ast.unparse(node).startswith("__all__ ="))
+    assert ast.literal_eval(exported) == sorted(seen)
+    assert "__getattr__" not in [getattr(node, "name", None) for node in statements]
