@@ -126,6 +126,21 @@ def test_value_added_with_names_and_no_codes_marks_an_input_output_table(saved):
         cge.read_sam(saved(text))
 
 
+def test_a_heading_over_the_codes_on_both_sides_is_no_account(saved):
+    table = """,Code,K1,K2,C,I,X,M
+,Industry,Corn growing,Iron making,Households,Investment,Exports,Imports
+Code,Industry,,,,,,
+K1,Corn growing,10,40,55,0,15,-20
+K2,Iron making,20,30,60,50,70,-30
+,wages,50,80,,,,
+,surplus,20,50,,,,"""
+    with pytest.raises(cge.NotASamError):
+        cge.read_sam(saved(table))
+    text = ",Code,K,L,H\n,Name,Corn,Work,Homes\nCode,Name,,,\nK,Corn,5,0,80\nL,Work,80,0,0\nH,Homes,0,80,0\n"
+    sam = cge.read_sam(saved(text))
+    assert (list(sam.index), sam.to_numpy().tolist()) == (["K", "L", "H"], [[5, 0, 80], [80, 0, 0], [0, 80, 0]])
+
+
 def test_a_capital_account_is_no_sign_of_transposition():
     sam = cge.load_sam("textbook").rename(
         **dict.fromkeys(["index", "columns"], {"INV": "CapAcct", "CAP": "Profits", "LAB": "Work"})

@@ -179,6 +179,15 @@ def _numbers_the_lines(line: np.ndarray) -> bool:
     )
 
 
+def _heads_the_labels(grid: Grid, rows: list[int], columns: list[int]) -> bool:
+    """Whether the first account is only a heading, such as "Code" on both sides: an empty row, and names below it."""
+    if len(rows) < 3 or columns[0] > min(columns) or grid.filled[rows[0], columns[1:]].any():
+        return False
+    names = grid.cells[rows[1:], columns[0]]
+    is_words = all(isinstance(name, str) and name[:1].isalpha() for name in names)
+    return is_words and len({*names}) > max(1, 0.8 * len(names))
+
+
 def _is_sum_of_the_rest(values: np.ndarray, within: float) -> bool:
     """Of the last account."""
     rest, lines = values[:-1, :-1], np.concatenate([values[-1, :-1], values[:-1, -1]])
@@ -201,6 +210,8 @@ def _matrix(grid: Grid, headers: Headers, decimal: str | None) -> pd.DataFrame:
         _lines(across, shared, grid.cells.T, grid, "column"),
     )
     rows, columns = list(row_of.values()), [column_of[key] for key in row_of]
+    while _heads_the_labels(grid, rows, columns):
+        rows, columns = rows[1:], columns[1:]
     grid.require_aligned(headers.row, rows)
     count = shapes.accounts_before_totals(grid, headers, rows, columns)
     rows, columns = rows[:count], columns[:count]
