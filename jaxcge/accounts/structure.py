@@ -126,7 +126,7 @@ def _producers(s: Structure) -> bool:
         and (s.pays[producers].sum(1) == 1).all()
         and 2 * buyers.sum() > served.sum()
     ):
-        for stage in np.flatnonzero(producers):
+        for stage in np.flatnonzero(producers).tolist():
             s.fold(stage, s.only_payer(stage))
         producers, rest = served & s.free, s.free & ~served
     size, outlets = np.abs(s.values), rest | s.having("commodities")
@@ -143,7 +143,9 @@ def _spending_stages(s: Structure, missing: list[str]) -> None:
     """A household or the government may buy its goods through a consumption account."""
     goods = s.free | s.having(*GOODS)
     baskets = s.free & (s.pays.sum(1) == 1) & s.paid_by(s.having("households", "government"))
-    for stage in np.flatnonzero(baskets & (s.pays[goods].sum(0) > 1) & ~s.paying(~goods & ~s.having(TAX, *TAXES))):
+    for stage in np.flatnonzero(
+        baskets & (s.pays[goods].sum(0) > 1) & ~s.paying(~goods & ~s.having(TAX, *TAXES))
+    ).tolist():
         buyer = s.only_payer(stage)
         # Beside other purchases, it could as well be a saving account or a government that has no role yet.
         if s.pays[goods, buyer].sum() == 1 or not {"government", "investment"} & {*missing}:
@@ -160,13 +162,13 @@ def _trade_stages(s: Structure) -> None:
         for handles, source in [("imports", abroad), ("", activities)]
     }
     for handles, accounts in stages.items():
-        for stage in np.flatnonzero(accounts):
+        for stage in np.flatnonzero(accounts).tolist():
             s.fold(stage, s.only_payer(stage), handles)
     made = s.free & s.paying(activities)
     exported = made & s.paid_by(abroad)
     if exported.sum() < 2 or s.paid_by(~abroad)[exported].any():
         return
-    hosts = {stage: _home_market(s, stage, s.free & ~exported) for stage in np.flatnonzero(exported)}
+    hosts = {stage: _home_market(s, stage, s.free & ~exported) for stage in np.flatnonzero(exported).tolist()}
     if None not in hosts.values():
         for stage, host in hosts.items():
             s.fold(stage, host or 0, "exports")
