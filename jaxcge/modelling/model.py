@@ -9,20 +9,21 @@ from types import SimpleNamespace
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxcge.errors import InputError, listing, require_known
+from jaxcge.modelling import describing, display
 from jaxcge.modelling import labels as labelling
+from jaxcge.modelling.conditions import conditions_at
 from jaxcge.modelling.declarations import About, Conditions, Parameter, Unknown, Variable
-from jaxcge.modelling.labels import Axes, entry_name, is_traced, joined, select, split_entry, spread
-from jaxcge.modelling.swaps import WAYS, Swap
+from jaxcge.modelling.labels import Axes, entry_name, is_traced, joined, spread
+from jaxcge.modelling.swaps import Swap, new_swap
 from jaxcge.numerics.linear import LINEAR_SOLVERS
-from jaxcge.xla import stored
-from jaxcge.xla.compiling import kind_of
-from jaxcge.xla.outside import run_equations, stamp_of
+from jaxcge.xla.outside import stamp_of
+
+__all__ = ["Model", "Values", "conditions_at"]
 
 Values = dict[str, Array]
 
@@ -110,6 +111,11 @@ class Model(eqx.Module):
     @property
     def parameters(self) -> Mapping[str, Parameter]:
         return _declared_parameters(type(self))
+
+    @property
+    def unshown(self) -> tuple[str, ...]:
+        """Results that mean nothing in this economy. They can be asked for by name, but tables leave them out."""
+        return ()
 
     @property
     def is_vetted(self) -> bool:
@@ -218,41 +224,14 @@ class Model(eqx.Module):
 
     def variable(self, name: str) -> Variable:
         """The declaration of a result, or what can be inferred of it."""
-        declared = self.declared_variables()
-        if name in declared:
-            return declared[name]
-        if name in ("ev", "cv"):
-            kind = "quantity" if name == "ev" else "value"
-            return Variable(kind, doc=f"{'Equivalent' if name == 'ev' else 'Compensating'} variation")  # type: ignore[arg-type]
-        if name == self.ev_by_agent:
-            return Variable("quantity", *self.variable("utility").axes, doc="Equivalent variation of each")
-        if name in self.parameters:
-            spec = self.parameters[name]
-            return Variable("quantity" if spec.kind == "amount" else "number", *spec.axes, doc=spec.doc)
-        unknowns = self.unknowns()
-        if name in unknowns:
-            return Variable("number", *unknowns[name].axes)
-        return Variable("number")
+        return describing.variable(self, name)
 
     def result_axes(self, name: str, shape: tuple[int, ...]) -> Axes:
-        axes = self.labels_along(self.variable(name).axes)
-        if not axes and shape:
-            # An undeclared array takes the labels of the only axis of its length, or else its positions.
-            known = [self.axis_labels(f.name) for f in dataclasses.fields(self) if f.metadata.get("axis")]
-            fits = [[labels for labels in known if len(labels) == size] for size in shape]
-            axes = tuple(
-                fit[0] if len(fit) == 1 else tuple(map(str, range(size))) for fit, size in zip(fits, shape, strict=True)
-            )
-        return axes
+        return describing.result_axes(self, name, shape)
 
     def result_shapes(self) -> dict[str, tuple[int, ...]]:
         """The name and shape of everything that a solve reports."""
-        shapes = dict(_shapes_of(self))
-        for swap in self.swaps:
-            shapes[swap.free] = self._read(swap.free).shape
-            shapes.setdefault(swap.name, ())
-        order = dict.fromkeys(["ev", "cv", self.ev_by_agent, *self.declared_variables(), *shapes])
-        return {name: shapes[name] for name in order if name in shapes}
+        return describing.result_shapes(self)
 
     def report(self, x: SimpleNamespace, conditions: Conditions) -> Values:
         if "ev" in conditions.report:
@@ -279,93 +258,15 @@ class Model(eqx.Module):
         `how` is "each" (every entry on its own), "uniform" (one rate for all), "factor" (one multiple of the
         current values) or "shift" (one amount added to them).
         """
-        require_known(how, WAYS, "way to free a parameter")
-        (hold, held_label), (free, freed_label) = split_entry(hold), split_entry(free)
-        if freed_label is not None and labels is not None:
-            raise InputError(f'Give the labels of "{free}" in brackets or as a list, not both.')
-        shapes = self.with_fields(swaps=()).result_shapes()
-        require_known(hold, shapes, "result")
-        held_axes = self.result_axes(hold, shapes[hold])
-        held = select(hold, held_axes, held_label)
-        freed = select(free, self.axes_of(free), freed_label if labels is None else labels)
-        instruments = len(freed) if how == "each" else 1
-        if instruments != len(held):
-            raise InputError(
-                f'Holding "{hold}" sets {len(held)} target(s), but freeing "{free}" gives {instruments} instrument(s). '
-                'Name labels until they match, or tie the entries with how = "uniform", "factor" or "shift".'
-            )
-        for other in self.swaps:
-            if other.hold == hold and {*other.held} & {*held}:
-                raise InputError(f'"{hold}" is already held, by "{other.free}". Hold it once.')
-            if other.free == free and {*other.freed} & {*freed}:
-                raise InputError(f'"{free}" is already freed, to hold "{other.hold}". Free other labels.')
-        name = free if how == "each" else f"{free}_{how}"
-        if how != "each" and any(other.name == name for other in self.swaps):
-            name = f"{name}_{len(self.swaps) + 1}"
-        target = None if at is None else _target(hold, held_axes, held, at)
-        return self.with_fields(swaps=(*self.swaps, Swap(hold, tuple(held), free, tuple(freed), how, name, target)))
+        return self.with_fields(swaps=(*self.swaps, new_swap(self, hold, free, at, how, labels)))
 
     def __repr__(self) -> str:
-        fields = dataclasses.fields(self)
-        sizes = [f"{len(getattr(self, f.name))} {f.name}" for f in fields if f.metadata.get("axis")]
-        settings = [f"{name}={value!r}" for name, value in self.settings.items()]
-        source = f" on {self.about.source}" if self.about.source else ""
-        parts = ", ".join(part for part in sizes + settings if not part.startswith("0 "))
-        return f"{type(self).__name__}({parts}){source}\nParameters: {', '.join(self.parameters)}"
+        return display.as_text(self)
 
     def _repr_html_(self) -> str:
-        rows = {
-            name: {"by": "/".join(spec.axes), "least": value.min(), "most": value.max(), "meaning": spec.doc}
-            for name, spec in self.parameters.items()
-            if (value := np.asarray(self._read(name))).size
-        }
-        return labelling.as_html(repr(self).splitlines()[:1], labelling.Table(rows).T, self.about.notes)
-
-
-def _target(hold: str, axes: Axes, held: list[int], at: Any) -> Array:
-    labels = joined(axes)
-    target, given = spread(f"the target of {hold}", (tuple(labels[i] for i in held),), at)
-    if not given.all() or not (is_traced(target) or np.isfinite(target).all()):
-        raise InputError(f'The target of "{hold}" needs a finite number for every entry that is held.')
-    return jnp.asarray(target)
+        return display.as_html(self)
 
 
 @functools.cache
 def _declared_parameters(cls: Any) -> dict[str, Parameter]:
     return {f.name: f.metadata["parameter"] for f in dataclasses.fields(cls) if "parameter" in f.metadata}
-
-
-def conditions_at(model: Model, unknowns: Values) -> Conditions:
-    """The model's equations, whose `report` holds all its results. They are traced once, whatever uses them."""
-    about = About(stamp=stamp_of(type(model)))
-    return Conditions(*_conditions(model.with_fields(swaps=(), about=about), unknowns))
-
-
-@jax.jit
-def _conditions(model: Model, unknowns: Values) -> tuple[Any, ...]:
-    if model.first_calibration is not None:
-        model = model.with_fields(calibration=model.first_calibration)
-    x = SimpleNamespace(**unknowns)
-    found = run_equations(model, x)
-    return dict(found.residuals), found.walras, model.report(x, found), dict(found.non_negative)
-
-
-def _shapes_of(model: Model) -> dict[str, tuple[int, ...]]:
-    leaves, structure = jax.tree.flatten(model.with_fields(swaps=(), about=About(stamp=stamp_of(type(model)))))
-    return _shapes_of_form(structure, tuple(map(kind_of, leaves)))
-
-
-@functools.lru_cache(maxsize=512)
-def _shapes_of_form(structure: Any, kinds: tuple[Any, ...]) -> dict[str, tuple[int, ...]]:
-    def traced() -> dict[str, tuple[int, ...]]:
-        model = jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*kind) for kind in kinds])
-        return {name: value.shape for name, value in _benchmark_shapes.eval_shape(model).items()}
-
-    return stored.value_at(stored.place_of("shapes", structure, kinds), traced)
-
-
-@jax.jit
-def _benchmark_shapes(model: Model) -> Values:
-    model, x = model.at_benchmark()
-    values = conditions_at(model, vars(x)).report
-    return values | model.welfare(values, values)
