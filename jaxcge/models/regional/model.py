@@ -1,6 +1,7 @@
 """Regions that trade with each other and with the world, after Takeda and Ban's model of Japan."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, ClassVar, Self
@@ -28,8 +29,8 @@ from jaxcge.models.common import choose_closure
 from jaxcge.models.idle import CalibratedModel, Reach
 from jaxcge.models.regional.calibration import Adjustments, calibrate
 from jaxcge.models.regional.doubts import cause_of_failure, reach
-from jaxcge.models.regional.equations import equations
-from jaxcge.models.regional.results import VARIABLES
+from jaxcge.models.regional.equations import households, markets, prices, production, tax_revenue, trade
+from jaxcge.models.regional.results import VARIABLES, report
 
 _OWNERSHIP = {"origin": "origin", "workplace": "workplace", "2008": "origin", "2010": "workplace"}
 
@@ -152,7 +153,13 @@ class Regional(CalibratedModel):
         return unknowns
 
     def equations(self, x: SimpleNamespace) -> Conditions:
-        return equations(self, x)
+        price = prices(self, x)
+        made = production(self, x, price)
+        private = households(self, x, price.composite)
+        traded = trade(self, price, made, private)
+        taxes = tax_revenue(self, x, price, made, traded)
+        conditions = markets(self, x, price, made, private, traded, taxes)
+        return replace(conditions, report=report(self, x, price, made, private, traded, taxes))
 
     def explain_failure(self, reached: float, last: Values) -> str:
         return cause_of_failure(self)

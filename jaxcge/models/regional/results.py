@@ -1,6 +1,17 @@
 """What the regional model reports."""
 
+from types import SimpleNamespace
+from typing import TYPE_CHECKING
+
+import jax.numpy as jnp
+from jax import Array
+
 from jaxcge.modelling.declarations import Variable
+from jaxcge.modelling.model import Values
+from jaxcge.models.regional.equations import Households, Prices, Production, Trade, places
+
+if TYPE_CHECKING:
+    from jaxcge.models.regional.model import Regional
 
 _CELL = ("goods", "regions")
 VARIABLES = {
@@ -34,3 +45,41 @@ VARIABLES = {
     "real_exports": Variable("quantity", doc="National exports"),
     "real_imports": Variable("quantity", doc="National imports"),
 }
+
+
+def report(
+    m: "Regional", x: SimpleNamespace, price: Prices, made: Production, private: Households, traded: Trade, taxes: Array
+) -> Values:
+    """Every result but the unknowns. GDP values trade abroad at benchmark prices, and GDI at today's world prices."""
+    shipments, real_transfer = traded.flows.sum(1), private.transfers / private.utility_price
+    spending = private.real_consumption + private.real_saving + m.base_government.sum(0)
+    domestic = spending + shipments.sum(1) - shipments.sum(0)
+    gdp, gdi = domestic + (price.efficiency * traded.exports - traded.imports).sum(0), domestic + traded.net_exports
+    return {
+        "utility": private.utility,
+        "utility_price": private.utility_price,
+        "exchange_rate": m.price_level,
+        "real_factor_price": x.factor_price / private.utility_price[None],
+        "real_land_rent": x.land_rent / private.utility_price[places(m, m.land_uses) % len(m.regions)],
+        "price": jnp.where(m.base_composite > 0, price.composite, m.price_level),
+        "output": made.output,
+        "national_output": made.output.sum(1),
+        "exports": traded.exports,
+        "imports": traded.imports,
+        "consumption": private.consumption,
+        "shipments": shipments,
+        "regional_consumption": private.real_consumption,
+        "regional_saving": private.real_saving,
+        "regional_gdp": gdp,
+        "regional_gdi": gdi,
+        "real_transfer": real_transfer,
+        "tax_revenue": taxes,
+        "real_tax_revenue": taxes / private.national_price,
+        "tariff_revenue": m.price_level * (m.tariff * traded.import_bill).sum(),
+        "real_lump_sum": -real_transfer.sum(),
+        "real_gdp": gdp.sum(),
+        "real_gdi": gdi.sum(),
+        "real_consumption": private.real_consumption.sum(),
+        "real_exports": traded.exports.sum(),
+        "real_imports": traded.imports.sum(),
+    }

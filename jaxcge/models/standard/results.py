@@ -1,6 +1,16 @@
 """What the standard model reports."""
 
+from types import SimpleNamespace
+from typing import TYPE_CHECKING
+
+import jax.numpy as jnp
+
 from jaxcge.modelling.declarations import Variable
+from jaxcge.modelling.model import Values
+from jaxcge.models.standard.equations import Budgets, Prices, Production, Trade
+
+if TYPE_CHECKING:
+    from jaxcge.models.standard.model import Standard
 
 VARIABLES = {
     "utility": Variable("quantity", doc="Household utility, as spending at benchmark prices"),
@@ -49,3 +59,66 @@ VARIABLES = {
         ("intermediates", "Intermediate use"),
     ]
 }
+
+
+def report(
+    m: "Standard", x: SimpleNamespace, price: Prices, made: Production, budget: Budgets, traded: Trade
+) -> Values:
+    """Every result but the unknowns. A price that the data lacks is shown as the consumer price index."""
+    public = budget.government
+    return _national_accounts(m, x, price, budget, traded) | {
+        "utility": budget.household_spending / price.consumer,
+        "utility_price": price.consumer,
+        "price": jnp.where(m.base_composite > 0, price.composite, price.consumer),
+        "producer_price": made.cost,
+        "value_added_price": jnp.where(made.value_added_share > 0, made.value_added_price, price.consumer),
+        "import_price": price.imports,
+        "export_price": price.exports,
+        "output": made.output,
+        "home_sales": m.base_home * made.activity * price.home_supply,
+        "exports": traded.exports,
+        "imports": traded.imports,
+        "composite_supply": traded.demand,
+        "value_added": made.value_added_share * made.inputs,
+        "consumption": budget.consumption,
+        "government_demand": public.demand,
+        "investment_demand": budget.investment,
+        "factor_demand": made.factor_demand,
+        "intermediate_demand": m.input_coefficients * made.inputs[None],
+        "household_income": budget.income,
+        "household_saving": budget.household_saving,
+        "government_saving": public.saving,
+        "tax_revenue": public.taxes,
+        "real_tax_revenue": public.taxes / price.consumer,
+        "tariff_revenue": traded.tariffs,
+        "production_tax_revenue": made.tax,
+        "direct_tax_revenue": public.direct_tax,
+        "lump_sum": public.lump_sum,
+        "real_lump_sum": public.lump_sum / price.consumer,
+    }
+
+
+def _national_accounts(m: "Standard", x: SimpleNamespace, price: Prices, budget: Budgets, traded: Trade) -> Values:
+    """GDP by spending, at current and at benchmark prices."""
+    intermediates = traded.demand - traded.final_demand
+    accounts = {
+        "nominal_consumption": budget.household_spending,
+        "nominal_government": budget.government.spending,
+        "nominal_investment": budget.invested,
+        "nominal_exports": x.exchange_rate * traded.export_receipts,
+        "nominal_imports": x.exchange_rate * traded.import_bill.sum(),
+        "nominal_tariffs": traded.tariffs,
+        "nominal_intermediates": price.composite @ intermediates,
+        "real_consumption": budget.consumption.sum(),
+        "real_government": budget.government.demand.sum(),
+        "real_investment": budget.investment.sum(),
+        "real_exports": traded.exports.sum(),
+        "real_imports": traded.imports.sum(),
+        "real_tariffs": m.calibration["tariff"] @ traded.imports,
+        "real_intermediates": intermediates.sum(),
+    }
+    for measure in ("nominal", "real"):
+        spending = sum(accounts[f"{measure}_{part}"] for part in ("consumption", "government", "investment", "exports"))
+        accounts[f"{measure}_gdp"] = spending - accounts[f"{measure}_imports"]
+        accounts[f"{measure}_gdp_less_tariffs"] = accounts[f"{measure}_gdp"] - accounts[f"{measure}_tariffs"]
+    return accounts
