@@ -68,9 +68,8 @@ class Result(eqx.Module):
         """Columns variable, label, base, value and percent_change, which is empty where the base is zero."""
         model = self.model
         order = dict.fromkeys(["ev", "cv", model.ev_by_agent, *model.declared_variables(), *self.values])
-        return labels.change_table(
-            [(name, self._axes(name), self.base[name], self.values[name]) for name in order if name in self.values]
-        )
+        shown = [name for name in order if name in self.values and name not in model.unshown]
+        return labels.change_table([(name, self._axes(name), self.base[name], self.values[name]) for name in shown])
 
     def to_sam(self) -> Any:
         """The SAM of this equilibrium, in units of the numeraire."""

@@ -1,7 +1,6 @@
 """The IFPRI standard model of Lofgren, Harris and Robinson (2002)."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any, ClassVar, Self
 
@@ -40,7 +39,7 @@ class Ifpri(CalibratedModel):
     """Activities and commodities, margins, enterprises and many households in a small open economy."""
 
     vetted: ClassVar = True
-    variables: ClassVar[Any] = WithoutTrade(VARIABLES, "exchange_rate")
+    variables: ClassVar = VARIABLES
     closures: ClassVar = CLOSURES
     unvalued: ClassVar = {
         "real_government": _DRIVEN,
@@ -207,9 +206,11 @@ class Ifpri(CalibratedModel):
         return unknowns
 
     def equations(self, x: SimpleNamespace) -> Conditions:
-        conditions = equations(self, x)
-        report = {name: value for name, value in conditions.report.items() if name != "exchange_rate"}
-        return replace(conditions, report=report) if self.is_closed else conditions
+        return equations(self, x)
+
+    @property
+    def unshown(self) -> tuple[str, ...]:
+        return ("exchange_rate",) if self.is_closed else ()
 
     def to_sam(self, values: Values) -> Any:
         return counterfactual_sam(self, values)
