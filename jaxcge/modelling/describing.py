@@ -73,5 +73,5 @@ def _shapes_of_form(structure: Any, kinds: tuple[Any, ...]) -> dict[str, tuple[i
 @jax.jit
 def _benchmark_shapes(model: "Model") -> "Values":
     model, x = model.at_benchmark()
-    values = conditions_at(model, vars(x)).report
+    values = dict(conditions_at(model, vars(x)).report)
     return values | model.welfare(values, values)

@@ -117,6 +117,7 @@ def households(m: "Regional", x: SimpleNamespace, price: Array) -> Households:
         transfers = fixed + m.transfer_shares * (x.shared_revenue - fixed.sum())
         utility = (own_income + transfers) / utility_price
     else:
+        assert m.population is not None  # from_table refuses this closure without it
         utility = size + x.national_gain * m.population / m.population.sum()
         transfers = utility * utility_price - own_income
     consuming, saving = consuming * utility / size, saving * utility / size
