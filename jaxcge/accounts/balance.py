@@ -75,11 +75,25 @@ def _cells(sam: pd.DataFrame, chosen: np.ndarray) -> str:
     )
 
 
+def _reaches_all(links: np.ndarray) -> bool:
+    """Whether the links lead from one account to every other that has any."""
+    used = links.any(0) | links.any(1)
+    reached = latest = np.arange(len(links)) == used.argmax()
+    while latest.any():
+        latest = links[latest].any(0) & ~reached
+        reached = reached | latest
+    return bool(reached[used].all())
+
+
 def _stranded(values: np.ndarray) -> np.ndarray:
     """Cells from which no money can flow back to the payer."""
+    pays = (values > 0) | (values.T < 0)
+    if _reaches_all(pays) and _reaches_all(pays.T):
+        return np.zeros(values.shape, bool)
+    # Slow to import, and few tables need it.
     from scipy.sparse import csgraph
 
-    circuit = csgraph.connected_components((values > 0) | (values.T < 0), connection="strong")[1]
+    circuit = csgraph.connected_components(pays, connection="strong")[1]
     return (circuit[:, None] != circuit[None]) & (values != 0)
 
 

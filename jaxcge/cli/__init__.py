@@ -1,6 +1,8 @@
 """The command line. Heavy imports wait until a command needs them."""
 
+import atexit
 import contextlib
+import gc
 import shutil
 import sys
 from collections.abc import Iterator
@@ -11,6 +13,7 @@ import typer
 
 from jaxcge import __version__
 from jaxcge.cli import sam
+from jaxcge.cli.progress import clear, showing, until_output
 from jaxcge.errors import InputError, JaxcgeError, SolveError, printable
 from jaxcge.xla import cache
 
@@ -37,26 +40,6 @@ def root(
     """
 
 
-@contextlib.contextmanager
-def _progress_bar() -> Iterator[Any]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        tasks = [bar.add_task("Reading", total=None)]
-
-        def show(doing: str, done: int, total: int | None) -> None:
-            if bar.tasks[0].description != doing:
-                bar.remove_task(tasks.pop())
-                tasks.append(bar.add_task(doing, total=total))
-            bar.update(tasks[0], completed=done)
-
-        yield show
-
-
 @app.command()
 def run(
     study: StudyPath,
@@ -70,27 +53,19 @@ def run(
     ] = False,
 ) -> None:
     """Do all that a study file asks, and print the headline table."""
-    from jaxcge.report.terminal import render
-    from jaxcge.study.failures import PartlySolvedError
-    from jaxcge.study.run import run_study
-
-    if problem := cache.enable():
-        print(f"Note: {problem}", file=sys.stderr)
     failure = None
-    try:
-        with _progress_bar() as progress:
-            findings = run_study(
-                study,
-                out,
-                data=data,
-                report=report,
-                excel=excel,
-                restart=restart,
-                scheduler=scheduler,
-                progress=progress,
-            )
-    except PartlySolvedError as error:
-        findings, failure = error.findings, error
+    with showing("Reading") as progress:
+        from jaxcge.report.terminal import render
+        from jaxcge.study.failures import PartlySolvedError
+        from jaxcge.study.run import run_study
+
+        if problem := cache.enable():
+            print(f"Note: {problem}", file=sys.stderr)
+        options: dict[str, Any] = {"report": report, "excel": excel, "restart": restart, "scheduler": scheduler}
+        try:
+            findings = run_study(study, out, data=data, progress=progress, **options)
+        except PartlySolvedError as error:
+            findings, failure = error.findings, error
     print(render(findings, shutil.get_terminal_size((120, 24)).columns))
     print(f"\nThe outputs are in {out}", flush=True)
     if failure:
@@ -100,15 +75,19 @@ def run(
 @app.command()
 def describe(study: StudyPath, data: Data = None) -> None:
     """List the parameters, variables, labels and closures of a study's model."""
+    until_output("Reading")
     from jaxcge.study.describe import describe, describe_refusal
     from jaxcge.study.study import Study
 
     try:
-        print(describe(Study(study, data)))
+        text = describe(Study(study, data))
     except InputError as error:
+        clear()
         if known := describe_refusal(error):
             print(f"{known}\n", flush=True)
         raise
+    clear()
+    print(text)
 
 
 @app.command()
@@ -128,11 +107,18 @@ def example(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        # Imports and tracing make millions of lasting objects, which the collector would scan again and again.
+        gc.set_threshold(200_000, 50, 100)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A Windows console or pipe may lack a label's characters.
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     try:
-        app(arguments, prog_name="jaxcge")
+        try:
+            app(arguments, prog_name="jaxcge")
+        finally:
+            clear()
     except JaxcgeError as error:
         print(printable(f"Error: {error}"), file=sys.stderr)
         sys.exit(3 if isinstance(error, SolveError) else 2)

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 import jaxcge as cge
-from jaxcge.cli.options import Decimal, Encoding, Out, Range, Sheet, write_and_report
+from jaxcge.cli.options import Decimal, Encoding, Out, Range, Sheet, say, write_and_report
+from jaxcge.cli.progress import until_output
 from jaxcge.errors import InputError
 
 
@@ -37,6 +38,7 @@ def build(
 
     if write_roles and (write_roles.exists() or write_roles.resolve() == out.resolve()):
         raise InputError(f"{write_roles} would be overwritten. Choose a new name for --write-roles.")
+    until_output("Building")
     try:
         sam = cge.build_sam_from(
             file,
@@ -63,4 +65,4 @@ def _save(text: str, path: Path | None) -> None:
     if path:
         with writing(path) as partial:
             partial.write_text(text, encoding="utf-8")
-        print(f"Wrote the roles to {path}")
+        say([f"Wrote the roles to {path}"])

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxcge as cge
+from jaxcge.cli.progress import clear
 from jaxcge.errors import printable
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, xls, ods or Parquet.")]
@@ -23,6 +24,7 @@ Decimal = Annotated[str | None, typer.Option(metavar="MARK", help='The decimal m
 
 
 def say(lines: Iterable[str]) -> None:
+    clear()
     print(printable("\n".join(lines)))
 
 

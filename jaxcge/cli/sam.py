@@ -8,6 +8,7 @@ import typer
 import jaxcge as cge
 from jaxcge.cli.build import build
 from jaxcge.cli.options import Decimal, Encoding, File, Out, Range, Sheet, say, write_and_report
+from jaxcge.cli.progress import until_output
 from jaxcge.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Check, balance, aggregate or build a SAM.")
@@ -56,6 +57,7 @@ def check(
     where: Where = None,
 ) -> None:
     """List gaps, suspect cells, negative cells and empty accounts. Exit with 2 unless it balances to rounding."""
+    until_output("Checking")
     found = cge.check_sam(_read(file, sheet, encoding, decimal, range, columns, where))
     say([repr(found)])
     raise typer.Exit(0 if found.balanced else 2)
@@ -79,6 +81,7 @@ def balance(
     where: Where = None,
 ) -> None:
     """Balance by cross-entropy, keeping signs and zeros."""
+    until_output("Balancing")
     from jaxcge.accounts.balance import largest_changes
 
     sam = _read(file, sheet, encoding, decimal, range, columns, where)
@@ -120,6 +123,7 @@ def aggregate(
     where: Where = None,
 ) -> None:
     """Merge accounts. Those that the mapping leaves out stay as they are."""
+    until_output("Aggregating")
     write_and_report(
         cge.aggregate_sam(_read(file, sheet, encoding, decimal, range, columns, where), mapping), out, [file, mapping]
     )

@@ -33,7 +33,7 @@ class Form:
         self._logs = [isinstance(block.spec, Positive) for block in system.blocks()]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _form_of, (self.structure, tuple(map(kind_of, self.leaves)))
+        return Form, (self.structure, self.leaves)
 
     def model(self, leaves: Any) -> Model:
         return jax.tree.unflatten(self.structure, leaves)

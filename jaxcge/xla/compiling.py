@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcge.xla import stored
+from jaxcge.xla import listeners, stored
 from jaxcge.xla.tracing import is_transforming
 
 # A small model is solved in milliseconds, so unless it is solved for many draws, compiling is all that takes time.
@@ -52,8 +52,6 @@ def accepted(options: dict[str, Any]) -> dict[str, Any]:
     return options if _accepts(*options.items()) else dict(filter(_accepts, options.items()))
 
 
-#: Each is called with True as a compilation begins, and with False as it ends.
-listeners: list[Callable[[bool], None]] = []
 # Threads of a sweep start together, and would each compile the same program.
 _COMPILING = threading.RLock()
 

@@ -59,11 +59,13 @@ def _environment() -> bytes:
 def _is_patched() -> bool:
     """Whether a program has put a function of its own into this package."""
     modules = [module for name, module in list(sys.modules.items()) if name.startswith("jaxcge.")]
-    members = [member for module in modules for member in list(vars(module).values())]
-    classes = (member for member in members if isinstance(member, type) and member.__module__.startswith("jaxcge."))
-    members += [member for cls in classes for member in vars(cls).values()]
-    functions = (getattr(member, "fget", member) if isinstance(member, property) else member for member in members)
-    return any(isinstance(function, types.FunctionType) and is_users(function.__module__) for function in functions)
+    members = {id(member): member for module in modules for member in list(vars(module).values())}
+    for cls in [member for member in members.values() if issubclass(type(member), type)]:
+        members |= {id(member): member for member in vars(cls).values()} if cls.__module__.startswith("jaxcge.") else {}
+    functions = (member.fget if type(member) is property else member for member in members.values())
+    homes = {function.__module__ for function in functions if type(function) is types.FunctionType}
+    # The methods that Python writes for a named tuple come from no module at all.
+    return any(is_users(home) for home in homes if not str(home).startswith("namedtuple_"))
 
 
 def place_of(*description: Any) -> Path | None:

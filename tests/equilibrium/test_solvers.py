@@ -11,7 +11,7 @@ import jaxcge as cge
 from jaxcge.accounts.bundled import data_path
 from jaxcge.equilibrium import memory
 from tests.helpers import near
-from tests.own_models import Laffer, open_transfer, uncalibrated
+from tests.own_models import Laffer, TwoSectors, open_transfer, uncalibrated
 
 TIGHT = {"rtol": 1e-13, "atol": 1e-13}
 
@@ -49,7 +49,7 @@ CASES = {
     "standard": lambda: (cge.Standard.from_sam(cge.load_sam("textbook")).set(tariff=0), "tariff"),
     "government with a swap": lambda: (
         cge.Government.from_sam(cge.load_sam("takeda_government"))
-        .set(factor_tax=0, production_tax=0)
+        .scale(factor_tax=0.5, production_tax=0)
         .swap("lump_sum", "consumption_tax", at=0, how="uniform"),
         "factor_tax",
     ),
@@ -89,12 +89,14 @@ def test_with_no_jacobian_continuation_sweeps_and_the_optimiser_agree(textbook_f
         cge.solve(laffer.set(need=2))
 
 
-def test_with_no_jacobian_transformations_pass_through(textbook):
-    def ev(tariff, model):
-        return cge.solve(model.set(tariff=tariff)).ev
+def test_with_no_jacobian_transformations_pass_through():
+    model = TwoSectors(goods=["X", "Y"], factors=["L", "K"]).set(tax={"X": 0.5})
 
-    found = jax.jit(jax.value_and_grad(lambda tariff: ev(tariff, textbook.with_linear_solver("krylov"))))(0.05)
-    assert found == (near(ev(0.05, textbook)), near(cge.gradient(textbook.set(tariff=0.05), "ev", "tariff").sum()))
+    def ev(tax):
+        return cge.solve(model.with_linear_solver("krylov").set(tax={"X": tax})).ev
+
+    expected = near(cge.solve(model).ev), near(cge.gradient(model, "ev", "tax[X]").iloc[0])
+    assert jax.jit(jax.value_and_grad(ev))(0.5) == expected
 
 
 def test_with_no_jacobian_doubts_are_still_found():
@@ -142,7 +144,7 @@ class Cube(cge.Model):
 
 def test_a_model_is_refused_only_if_memory_cannot_hold_it(monkeypatch):
     monkeypatch.setattr(memory, "memory_of_machine", lambda: 8 * 10**9)
-    large, huge = (Cube(side=map(str, range(size))).set(push=2) for size in (30, 2000))
+    large, huge = (Cube(side=[str(k) for k in range(size)]).set(push=2) for size in (30, 2000))
     with pytest.raises(cge.InputError, match=r"8,000,000,000 unknowns and needs about [\d,]+ GB.*has 8 GB. Aggregate"):
         cge.solve(huge)
     with pytest.raises(cge.InputError, match='27,000 unknowns and needs about 23 GB.*with_linear_solver."krylov"'):

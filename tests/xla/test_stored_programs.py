@@ -19,7 +19,7 @@ traced = []
 jax.monitoring.register_event_duration_secs_listener(lambda event, seconds, **about: traced.append(about.get("fun_name")))
 model = cge.Standard.from_sam(cge.load_sam("textbook") * float(sys.argv[1]))
 {}
-print(cge.solve(model.set(tariff=0)).ev, "_conditions" in traced)
+print(cge.solve(model.set(tariff=0)).ev, "_with_matrix" in str(traced))
 """
 HALVED = """
 class Halved(cge.Standard):
