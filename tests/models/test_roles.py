@@ -177,12 +177,20 @@ PUBLISHED = {
 
 
 @pytest.mark.parametrize("name", PUBLISHED)
-def test_a_published_sam_goes_to_a_solved_shock(reference, study, name):
+def test_a_published_sam_goes_to_a_solved_shock(reference, study, tmp_path, name):
     arguments = reference(name), PUBLISHED[name], "scale.productivity = 1.01"
     status, printed = study(*arguments, "balance = true")
     if status:
         status, printed = study(*arguments, f"balance = true\n{asked(printed)}")
     assert status == 0, printed
+    # Hulten's theorem, which taxes bend a little: GDP rises by 1% of what became more productive. That is value added
+    # in the ifpri model, and gross output in the standard one.
+    weight = 1.0
+    if PUBLISHED[name] == "standard":
+        sam = cge.balance_sam(cge.read_sam(reference(name)))
+        weight = sam[["sec1", "sec2"]].to_numpy().sum() / sam.loc["lab"].sum()
+    changes = pd.read_csv(tmp_path / "out" / "results.csv", index_col="variable")["percent_change"]
+    assert changes["real_gdp"] == pytest.approx(weight, rel=0.05)
 
 
 def reading(sam, given):
