@@ -66,7 +66,9 @@ if TYPE_CHECKING:
         Uniform,
         from_estimates,
     )
-    from jaxcge.sensitivity.indices import delta_method, screen, sobol_indices, tornado
+    from jaxcge.sensitivity.derivatives import delta_method, screen
+    from jaxcge.sensitivity.indices import sobol_indices
+    from jaxcge.sensitivity.tornado import tornado
     from jaxcge.study.run import run_study
     from jaxcge.sweeps.draws import Sweep, load_sweep
     from jaxcge.sweeps.sweep import sweep
@@ -184,7 +186,9 @@ _PUBLIC = {
     "policy.optimize": ["optimize"],
     "policy.optimum": ["Optimum"],
     "sweeps.sweep": ["sweep"],
-    "sensitivity.indices": ["delta_method", "screen", "sobol_indices", "tornado"],
+    "sensitivity.derivatives": ["delta_method", "screen"],
+    "sensitivity.indices": ["sobol_indices"],
+    "sensitivity.tornado": ["tornado"],
     "report.page": ["write_report"],
     "report.plots": [
         "plot_changes",

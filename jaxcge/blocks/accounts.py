@@ -11,7 +11,7 @@ from jax import Array
 from jaxcge.blocks.terms import NOWHERE, Names, Term, aligned, summed, union
 from jaxcge.blocks.trees import Flow, Nest, Scope, Tree, price_tree
 from jaxcge.modelling.model import Values
-from jaxcge.models.common import divide
+from jaxcge.numerics.elementary import divide
 
 
 class Sector(eqx.Module):

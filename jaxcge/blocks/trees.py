@@ -13,7 +13,7 @@ from jaxcge.blocks.terms import NOWHERE, Names, Term, aligned, as_term, summed, 
 from jaxcge.errors import InputError
 from jaxcge.modelling.ces import CES
 from jaxcge.modelling.labels import joined
-from jaxcge.models.common import divide
+from jaxcge.numerics.elementary import divide
 
 
 class Tax(eqx.Module):

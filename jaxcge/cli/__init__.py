@@ -1,11 +1,9 @@
 """The command line. Heavy imports wait until a command needs them."""
 
 import atexit
-import contextlib
 import gc
 import shutil
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 

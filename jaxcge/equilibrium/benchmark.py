@@ -50,7 +50,7 @@ def benchmark_of(model: Model) -> Benchmark:
 def _evaluate(model: Model) -> Benchmark:
     # With its swaps and a stand-in for the base, so that this is the function that the search will use.
     plain = model.with_fields(swaps=())
-    ones = {name: np.ones(shape) for name, shape in plain.result_shapes().items()}
+    ones: dict[str, Any] = {name: np.ones(shape) for name, shape in plain.result_shapes().items()}
     kernel = Kernel(model, with_freed(model, plain, ones), ones).along(-1)
     found = kernel.read(np.full(kernel.form.size, np.nan))
     own = found.residual[: kernel.form.size - kernel.form.groups[-1]]

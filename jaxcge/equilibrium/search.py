@@ -26,7 +26,7 @@ Outcome = dict[str, Any]
 def search_equilibrium(
     model: Model, base: Values, start: Any, solver: Any = None, whole: bool = False
 ) -> tuple[Outcome, Search]:
-    """For a bare model. A start of NaN means the benchmark. `whole` compiles the search, which repays many hard ones."""
+    """For a bare model. A start of NaN means the benchmark. `whole` compiles the search, for many hard ones."""
     # An accelerator would wait for Python at every step.
     if whole or solver is not None or not on_cpu() or is_compiling():
         return _compiled_search(model, base, start, solver=solver)
@@ -72,7 +72,7 @@ def _has_converged(model: Model, search: Search) -> Any:
 def _driven_search(model: Model, kernel: Kernel, start: Any) -> tuple[Outcome, Search]:
     search = find_root(kernel, np.asarray(start), _known_home(model, kernel))
     found = kernel.read(search.z)
-    values = found.at.values
+    values: dict[str, Any] = found.at.values
     if not _has_converged(model, search):
         values = {name: np.full(value.shape, np.nan) for name, value in values.items()}
     return _outcome(model, search, values, kernel.reference(), found.largest, found.at.walras), search

@@ -21,11 +21,6 @@ def ratio(top: Any, bottom: Any, otherwise: float = 0.0) -> np.ndarray:
     return np.where(bottom == 0, otherwise, top / np.where(bottom == 0, 1.0, bottom))
 
 
-def divide(top: Any, bottom: Any) -> Array:
-    """`ratio` for use in equations: 0 where the bottom is 0, with no NaN in any derivative."""
-    return jnp.where(bottom == 0, 0.0, top / jnp.where(bottom == 0, 1.0, bottom))
-
-
 def kept_positive(price: Array) -> tuple[Array, Array]:
     """A price index that taxes may take below zero: a stand-in that a nest can use, and what must not be negative.
 

@@ -1,6 +1,7 @@
 """Elementary functions: ratios that are smooth through zero in every derivative."""
 
 import math
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -25,3 +26,8 @@ def log_ratio(x: Array, one_more: Array) -> Array:
     small = jnp.abs(x) < _SERIES_BELOW
     series = polynomial([(-1) ** k / (k + 1) for k in range(10)], x)
     return jnp.where(small, series, jnp.log(one_more) / jnp.where(small, 1.0, x))
+
+
+def divide(top: Any, bottom: Any) -> Array:
+    """0 where the bottom is 0, with no NaN in any derivative."""
+    return jnp.where(bottom == 0, 0.0, top / jnp.where(bottom == 0, 1.0, bottom))

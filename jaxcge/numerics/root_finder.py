@@ -85,7 +85,7 @@ class Newton(optx.AbstractRootFinder):
 def run(solver: Any, function: Callable[[Array], Array], z: Array, most_steps: Any, **options: Any) -> Iterate:
     """Where `solver` ends, root or not. `most_steps` may be traced, and other solvers heed only whether it is 0."""
     if not isinstance(solver, Newton):
-        found = optx.root_find(lambda z, _: function(z), solver, z, max_steps=_MOST_STEPS_OF_ANOTHER, throw=False)
+        found: Any = optx.root_find(lambda z, _: function(z), solver, z, max_steps=_MOST_STEPS_OF_ANOTHER, throw=False)
         end, steps = COMPILED.choose(most_steps > 0, (found.value, found.stats["num_steps"]), (z, 0))
         return Iterate(end, function(end), steps.astype(int), jnp.asarray(0), jnp.asarray(False))
 

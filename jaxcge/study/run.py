@@ -19,7 +19,7 @@ from jaxcge.errors import SolveError
 from jaxcge.files import exclusive
 from jaxcge.modelling.model import Model
 from jaxcge.report.findings import Comparison, Failure, Findings, compare
-from jaxcge.sensitivity.indices import swings
+from jaxcge.sensitivity.tornado import swings
 from jaxcge.study.failures import attempt, raise_failures, solved_among
 from jaxcge.study.outputs import remove_earlier, remove_other_draws, write_outputs
 from jaxcge.study.policy import analyse_policy

@@ -11,7 +11,8 @@ from jaxcge.equilibrium.chain import Chain
 from jaxcge.errors import InputError, require_known
 from jaxcge.report.findings import Findings
 from jaxcge.sampling import distributions
-from jaxcge.sensitivity.indices import delta_method, screen, sobol_indices
+from jaxcge.sensitivity.derivatives import delta_method, screen
+from jaxcge.sensitivity.indices import sobol_indices
 from jaxcge.study.failures import attempt, solved_among
 from jaxcge.study.reading import beside, located
 from jaxcge.study.schema import Correlation, Sensitivity

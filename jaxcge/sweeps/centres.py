@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcge.equilibrium import diagnosis
-from jaxcge.equilibrium.benchmark import kernel_of
+from jaxcge.equilibrium.benchmark import benchmark_of, kernel_of
 from jaxcge.equilibrium.chain import attempt_chain, doubts_of
 from jaxcge.equilibrium.kernel import Kernel
 from jaxcge.equilibrium.result import OTHER_BRANCH
@@ -37,13 +37,15 @@ class Centre(NamedTuple):
     #: The draw that was solved, and how each member's point is expected to move with the inputs.
     draw: Any
     slopes: tuple[Any, ...]
+    #: The results at each member's benchmark, and whether that is an equilibrium.
+    benchmarks: tuple[Any, ...] = ()
     #: For each probe, how far along the shock it looks, and how each member stands there.
     probes: tuple[tuple[float, tuple[Stand, ...]], ...] = ()
     #: The doubts that its draws share.
     doubts: tuple[str, ...] = ()
 
     def for_roots(self) -> "Centre":
-        return self._replace(probes=(), doubts=())
+        return self._replace(benchmarks=(), probes=(), doubts=())
 
 
 def centre_at(task: Task, x: np.ndarray, starts: Sequence[np.ndarray] | None = None) -> Centre:
@@ -69,7 +71,8 @@ def centre_at(task: Task, x: np.ndarray, starts: Sequence[np.ndarray] | None = N
     slopes = tuple(np.zeros((len(point), len(x) if len(x) <= _MOST_INPUTS_FITTED else 0)) for point in points)
     probes = ((1.0, tuple(at_roots)),) * task.probes_root + ((0.0, tuple(at_benchmarks)),) * task.probes_benchmark
     inverses, regimes, *_ = zip(*at_roots, strict=True)
-    return Centre(points, inverses, regimes, x, slopes, probes, doubts)
+    benchmarks = tuple((known.values, np.bool_(known.holds)) for known in map(benchmark_of, chain))
+    return Centre(points, inverses, regimes, x, slopes, benchmarks, probes, doubts)
 
 
 def _stand(kernel: Kernel, z: np.ndarray, is_exempt: Any) -> Stand:

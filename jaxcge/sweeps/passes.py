@@ -22,6 +22,9 @@ from jaxcge.sweeps.tasks import Lanes, Task
 from jaxcge.xla.compiling import compiled
 from jaxcge.xla.lanes import across_lanes
 
+#: A chain, where a draw goes in it, and each member's benchmark.
+Models = tuple[Chain, Placement, Any]
+
 
 def _over_blocks(function: Callable[..., Any], count: Array, *blocks: Any) -> Any:
     """Each array is (blocks, draws, ...), of which the first `count` are done: one compilation serves any number."""
@@ -39,10 +42,9 @@ def _over_blocks(function: Callable[..., Any], count: Array, *blocks: Any) -> An
 
 
 @compiled()
-def find_roots(models: tuple[Chain, Placement], centre: Centre, blocks: Array, count: Array) -> tuple[Any, Array]:
+def find_roots(models: Models, centre: Centre, blocks: Array, count: Array) -> tuple[Any, Array]:
     """Each member's root, NaN if it may be on another branch, and the evaluations that they took."""
-    chain, placement = models
-    benchmarks = benchmarks_of(chain)
+    chain, placement, benchmarks = models
 
     def one(x: Array) -> tuple[Any, Array]:
         def find(stage: int, system: System) -> tuple[Array, Array]:
@@ -61,12 +63,9 @@ def find_roots(models: tuple[Chain, Placement], centre: Centre, blocks: Array, c
 
 
 @compiled()
-def probe(
-    models: tuple[Chain, Placement], progress: Array, stands: Any, blocks: Array, points: Any, count: Array
-) -> Array:
+def probe(models: Models, progress: Array, stands: Any, blocks: Array, points: Any, count: Array) -> Array:
     """Whether each draw's Jacobian stands as the centre's does: at its root, or with no progress at its benchmark."""
-    chain, placement = models
-    benchmarks = benchmarks_of(chain)
+    chain, placement, benchmarks = models
 
     def one(x: Array, roots: Sequence[Array]) -> Array:
         passes = []
@@ -109,9 +108,8 @@ def _lane(task: Task, benchmarks: Sequence[Any], x: Array, find: Finder, inverse
 
 
 @compiled()
-def harvest(task: Task, inverses: Sequence[Array], blocks: Array, points: Any, count: Array) -> Any:
+def harvest(task: Task, benchmarks: Any, inverses: Sequence[Array], blocks: Array, points: Any, count: Array) -> Any:
     """The outputs at each root, whether it passes the test of a single solve, and what moved."""
-    benchmarks = benchmarks_of(task.chain)
     return _over_blocks(
         lambda x, roots: _lane(task, benchmarks, x, at_points(roots), inverses)[:3], count, blocks, points
     )
@@ -119,9 +117,9 @@ def harvest(task: Task, inverses: Sequence[Array], blocks: Array, points: Any, c
 
 def first_pass(task: Task, centre: Centre, blocks: Any, count: Any, tuned: bool = False) -> Lanes:
     """Its `points` hold each member's roots apart."""
-    models, count = (task.chain, task.placement), np.int64(count)
+    models, count = (task.chain, task.placement, centre.benchmarks), np.int64(count)
     roots, evaluations = find_roots(models, centre.for_roots(), blocks, count, tuned=tuned)
-    values, converged, moved = harvest(task, centre.inverses, blocks, roots, count, tuned=tuned)
+    values, converged, moved = harvest(task, centre.benchmarks, centre.inverses, blocks, roots, count, tuned=tuned)
     for progress, stands in centre.probes:
         converged &= probe(models, np.float64(progress), stands, blocks, roots, count, tuned=tuned)
     return Lanes(values, converged, moved, evaluations, roots)

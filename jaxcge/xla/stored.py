@@ -117,7 +117,7 @@ def value_at(place: Path | None, find: Callable[[], Any]) -> Any:
 
 
 def program_at(place: Path, compile_program: Callable[[], Any]) -> Any:
-    """`compile_program()`, unless an earlier run has stored it. Under a JAX that cannot store it, it is just compiled."""
+    """`compile_program()`, unless an earlier run has stored it. A JAX that cannot store it just compiles."""
     try:
         from jax._src.config import persistent_cache_min_compile_time_secs as least_seconds_to_keep
         from jax.experimental.serialize_executable import deserialize_and_load, serialize

@@ -16,7 +16,7 @@ PROGRAM = """
 import sys, jax, numpy as np, jaxcge as cge
 cge.enable_cache()
 traced = []
-jax.monitoring.register_event_duration_secs_listener(lambda event, seconds, **about: traced.append(about.get("fun_name")))
+jax.monitoring.register_event_duration_secs_listener(lambda *_, **about: traced.append(about.get("fun_name")))
 model = cge.Standard.from_sam(cge.load_sam("textbook") * float(sys.argv[1]))
 {}
 print(cge.solve(model.set(tariff=0)).ev, "_with_matrix" in str(traced))

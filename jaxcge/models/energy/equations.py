@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array
 
 from jaxcge.modelling.declarations import Conditions
-from jaxcge.models.common import divide, positions
+from jaxcge.models.common import positions
+from jaxcge.numerics.elementary import divide
 
 # With any substitution a price only tends to zero. Below this it counts as zero, well within the solver's tolerance.
 _LEAST_PRICE = 1e-12

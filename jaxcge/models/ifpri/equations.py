@@ -9,7 +9,8 @@ from jax import Array
 
 from jaxcge.modelling.declarations import Conditions
 from jaxcge.modelling.labels import joined
-from jaxcge.models.common import divide, filled, kept_positive, positions
+from jaxcge.models.common import filled, kept_positive, positions
+from jaxcge.numerics.elementary import divide
 
 # The least level that the output aggregate sees, so that an exporter may close.
 _LEAST_LEVEL = 1e-12

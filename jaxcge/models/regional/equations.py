@@ -15,7 +15,8 @@ from jax import Array
 from jaxcge.modelling.declarations import Conditions
 from jaxcge.modelling.labels import joined
 from jaxcge.modelling.model import Values
-from jaxcge.models.common import divide, filled, kept_positive, positions
+from jaxcge.models.common import filled, kept_positive, positions
+from jaxcge.numerics.elementary import divide
 
 if TYPE_CHECKING:
     from jaxcge.models.regional.model import Regional

@@ -12,7 +12,8 @@ import numpy as np
 from jax import Array
 
 from jaxcge.modelling.model import Values
-from jaxcge.models.common import divide, positions
+from jaxcge.models.common import positions
+from jaxcge.numerics.elementary import divide
 
 if TYPE_CHECKING:
     from jaxcge.models.standard.model import Standard
