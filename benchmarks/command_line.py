@@ -1,10 +1,13 @@
-"""Whole runs of the command line: how soon a second one ends, and how memory grows with the draws."""
+"""Whole runs of the command line: how soon they end, and how memory grows with the draws."""
 
-import statistics
+import collections
+import compileall
+import itertools
 import tempfile
 from pathlib import Path
 
-from benchmarks.processes import Finished, python
+from benchmarks.cases import reference
+from benchmarks.processes import ROOT, Finished, python
 
 _STUDY = '[model]\nkind = "standard"\ndata = "japan_2005"\n[scenarios.air]\nset.productivity = { S23AIR = 1.05 }\n'
 _WIDE = "".join(
@@ -12,23 +15,31 @@ _WIDE = "".join(
 )
 
 
-def _run(folder: str, study: str) -> Finished:
+def _run(folder: str, study: str, report: str = "--no-report") -> Finished:
     (Path(folder) / "study.toml").write_text(study)
     return python(
-        ["-m", "jaxcge", "run", f"{folder}/study.toml", "--out", f"{folder}/out", "--no-report"],
+        ["-m", "jaxcge", "run", f"{folder}/study.toml", "--out", f"{folder}/out", "--restart", report],
         JAXCGE_CACHE=f"{folder}/cache",
     )
 
 
-def second_run() -> dict[str, float]:
-    with tempfile.TemporaryDirectory() as folder:
-        first = _run(folder, _STUDY).seconds
-        pairs = [(_run(folder, _STUDY).seconds, python(["-c", "import jax, pandas"]).seconds) for _ in range(5)]
-    return {
-        "ratio": statistics.median(run / bare for run, bare in pairs),
-        "first": first,
-        "second": statistics.median(run for run, _ in pairs),
+def whole_commands(rounds: int = 3) -> dict[str, dict[str, float]]:
+    """The least seconds of each command with an empty cache and from it, and of importing JAX and pandas."""
+    # An installed package has its bytecode, which a checkout may lack.
+    compileall.compile_dir(ROOT / "jaxcge", quiet=1)
+    philippines = f'[model]\nkind = "ifpri"\ndata = "{reference("real_sams/philippines_2018.csv").as_posix()}"\n'
+    studies = {
+        "demo": ((ROOT / "examples" / "air_transport.toml").read_text(), "--report"),
+        "japan": (_STUDY, "--no-report"),
+        "philippines": (philippines + "balance = true\n[scenarios.free]\nset.tariff = 0\n", "--no-report"),
     }
+    times: dict[tuple[str, str], list[float]] = collections.defaultdict(list)
+    for _, (name, study) in itertools.product(range(rounds), studies.items()):
+        with tempfile.TemporaryDirectory() as folder:
+            times["import", "empty"].append(python(["-c", "import jax, pandas"]).seconds)
+            for cache in ("empty", "cached"):
+                times[name, cache].append(_run(folder, *study).seconds)
+    return {name: {cache: min(took) for (of, cache), took in times.items() if of == name} for name, _ in times}
 
 
 def to_disk(draws: int) -> Finished:

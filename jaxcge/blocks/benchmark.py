@@ -11,6 +11,7 @@ import numpy as np
 from jaxcge.blocks import advice, audit, soundness
 from jaxcge.blocks.accounts import Household, Totals, add_up
 from jaxcge.blocks.declared import Declared
+from jaxcge.blocks.limits import ceiling_warnings
 from jaxcge.blocks.model import BlockModel
 from jaxcge.blocks.presence import Volumes, volumes
 from jaxcge.blocks.terms import aligned, summed
@@ -93,7 +94,7 @@ def with_benchmark(
         declared=_surveyed(draft, here, scope),
         reference=draft.reference | level,
         calibration=draft.calibration | level,
-        about=dataclasses.replace(draft.about, warnings=tuple(doubts)),
+        about=dataclasses.replace(draft.about, warnings=(*doubts, *ceiling_warnings(draft.blocks.limits))),
     )
     if not calibrated:
         return rebase(model, start=start)

@@ -70,6 +70,15 @@ def completed(limit: Limit, consumers: Sequence[Term], numeraire: Term) -> Limit
     return dataclasses.replace(limit, to=consumers[0])
 
 
+def ceiling_warnings(limits: Sequence[Limit]) -> list[str]:
+    held_down = (limit.term for limit in limits if limit.upper is not None)
+    return [
+        f"{name} is fixed or has an upper bound. Where {name}_surplus is negative, the shortfall comes from outside "
+        "the model and EV counts it as a gain. To ration buyers instead, use an auxiliary variable with a constraint."
+        for name in dict.fromkeys(term.name for term in held_down if term.root.operation == "commodity")
+    ]
+
+
 def _covered(root: Term, limits: Sequence[Limit], *sides: str) -> np.ndarray:
     """The entries of an unknown that have a bound on any of these sides."""
     covered = np.zeros(root.places.size, bool)

@@ -74,12 +74,11 @@ def close_gaps(
 
 
 class WithoutTrade:
-    """A model's results or headline, from which a closed economy leaves out the named entries."""
+    """A model's headline, from which a closed economy leaves out the named entries."""
 
     def __init__(self, entries: Any, *foreign: str) -> None:
         self._open = entries
-        kept = [name for name in entries if name.removesuffix("_percent_change") not in foreign]
-        self._closed = {name: entries[name] for name in kept} if isinstance(entries, Mapping) else tuple(kept)
+        self._closed = tuple(name for name in entries if name.removesuffix("_percent_change") not in foreign)
 
     def __get__(self, model: Any, owner: Any = None) -> Any:
         return self._closed if model is not None and model.is_closed else self._open

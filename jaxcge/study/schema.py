@@ -34,6 +34,7 @@ class ModelSection(Section):
     kind: str
     data: str | None = None
     closure: dict[str, str] = {}
+    linear_solver: str = "auto"
     unit: str | None = None
     names: dict[str, str] | str = {}
 

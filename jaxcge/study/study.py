@@ -63,6 +63,8 @@ class Study:
         if choice not in self._bases:
             with self.at(key):
                 model = self.source.build(closure)
+                if self.file.model is not None:
+                    model = model.with_linear_solver(self.file.model.linear_solver)
             with self.at("parameters"):
                 self._bases[choice] = model.set(**self.file.parameters)
         return self._bases[choice]

@@ -87,6 +87,7 @@ def test_a_fixed_wage_draws_hours_from_outside():
     e.fix(wage, e.parameter("real_wage", 1) * good)
     result = cge.solve(e.compile(rent).set(real_wage=0.5))
     assert (result.ev, result.wage_surplus) == (near(100), near(-150))
+    assert "wage_surplus is negative, the shortfall comes from outside" in result.warnings[0]
 
 
 def test_bounds_that_cannot_work_are_refused():

@@ -66,6 +66,8 @@ def test_switches_in_sweeps_and_gradients(dormant):
     assert cge.sweep(dormant, draws, outputs=["ev"]).ev == near([0, 25, 100, 0], abs=1e-8)
     slopes = cge.gradient(dormant.set(new=1), "ev", ["hours", "new"])
     assert slopes.to_numpy() == near([-1e4 / 80**2, 0], abs=1e-9)
+    with pytest.raises(cge.SolveError, match="jumps as new leaves 0.*Differentiate at a value above 0"):
+        cge.gradient(dormant, "ev", ["hours", "new"])
 
 
 def test_a_sector_that_an_auxiliary_variable_switches():

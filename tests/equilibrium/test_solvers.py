@@ -150,3 +150,9 @@ def test_a_model_is_refused_only_if_memory_cannot_hold_it(monkeypatch):
     with pytest.raises(cge.InputError, match='27,000 unknowns and needs about 23 GB.*with_linear_solver."krylov"'):
         cge.solve(large.with_linear_solver("dense"))
     np.testing.assert_allclose(cge.solve(large).level, 2, rtol=1e-10)
+
+
+def test_a_study_chooses_its_linear_solver(tmp_path):
+    study = tmp_path / "study.toml"
+    study.write_text('[model]\nkind = "standard"\ndata = "textbook"\nlinear_solver = "krylov"\n')
+    assert cge.run_study(study).model.about.linear_solver == "krylov"
