@@ -39,7 +39,7 @@ class _Path(eqx.Module):
         return self.placement.apply((self.start,), x)[0].with_fields(swaps=tuple(swaps))
 
 
-@compiled(static=("outputs",))
+@compiled(static=("outputs",), keeps=False)
 def _slopes(path: _Path, x: Array, z: Array, outputs: Outputs) -> Array:
     def picked(x: Array) -> Array:
         system = System.build(path.at(x), path.base)
@@ -79,7 +79,7 @@ def decompose(model: Model, of: Names = "ev", *, base: Base = None, by: str = "p
     size = np.maximum(np.abs(after - before), 1e-5 * level)
 
     def slopes(share: float) -> np.ndarray:
-        found = np.asarray(_slopes(path, np.full(len(names), share), solved(share)["point"], outputs))
+        found = np.asarray(_slopes(path, np.full(len(names), share), solved(share)["point"], outputs=outputs))
         if not np.isfinite(found).all():
             raise SolveError(f"The equilibrium {share:.1%} of the way along the shock has no derivative.")
         return found.T / size

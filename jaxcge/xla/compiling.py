@@ -80,7 +80,9 @@ class Compiled:
 
     def __init__(self, function: Callable[..., Any], static: tuple[str, ...], keeps: bool) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._static, self._keeps = function, static, keeps
+        # A stored program is found by its function's name, which says nothing of a closure or of code from elsewhere.
+        is_ours = function.__module__.startswith("jaxcge.") and not function.__closure__
+        self._function, self._keeps = function, keeps and is_ours
         self._inner = jax.jit(function, static_argnames=static)
         self._programs: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
