@@ -1,4 +1,7 @@
-"""The energy model's equations: prices, then industries, final demand, trade and budgets."""
+"""The energy model's equations: prices, then industries, final demand, trade and budgets.
+
+`m` is the model, `x` its unknowns, `p` the prices, and `e` the blocks of the economy worked out so far.
+"""
 
 from collections.abc import Sequence
 from types import SimpleNamespace
@@ -10,6 +13,7 @@ from jax import Array
 
 from jaxcge.modelling.declarations import Conditions
 from jaxcge.models.common import positions
+from jaxcge.models.energy.reporting import report
 from jaxcge.numerics.elementary import divide
 
 # With any substitution a price only tends to zero. Below this it counts as zero, well within the solver's tolerance.
@@ -21,6 +25,7 @@ def _merged(labels: Sequence[str], order: Sequence[str], *parts: Array) -> Array
 
 
 def _prices(m: Any, x: SimpleNamespace) -> SimpleNamespace:
+    """Buyers mix home goods with imports and pay margins. A fuel also costs the carbon price on its emissions."""
     home = _merged(m.goods, m.sole_products + m.joint_products, x.sole_price, x.joint_price)
     positive = jnp.where((m.armington > 0) | (m.cet > 0), jnp.maximum(home, _LEAST_PRICE), home)
     export_price = x.exchange_rate * m.world_export_price
@@ -45,6 +50,7 @@ def _prices(m: Any, x: SimpleNamespace) -> SimpleNamespace:
 
 
 def _industries(m: Any, x: SimpleNamespace, p: SimpleNamespace) -> SimpleNamespace:
+    """Each industry uses materials in fixed proportions with a CES of value added and energy, itself a CES of fuels."""
     base, fuels, own = m.calibration, positions(m.goods, m.fuels), slice(len(m.industries))
     activity = _merged(m.industries, m.needed_industries + m.optional_industries, x.activity, x.optional_activity)
     vat, base_vat, efficiency = m.vat[:, own], base["vat"][:, own], m.energy_efficiency[:, own]
@@ -112,13 +118,8 @@ def _final_demand(m: Any, x: SimpleNamespace, p: SimpleNamespace) -> SimpleNames
     )
 
 
-def equations(m: Any, x: SimpleNamespace) -> Conditions:
-    p = _prices(m, x)
-    firms, final = _industries(m, x, p), _final_demand(m, x, p)
-    fuel = jnp.column_stack([firms.fuel, final.fuel])
-    emissions = m.emission_rates * fuel
-    by_user = emissions.sum(0)
-
+def _markets(m: Any, x: SimpleNamespace, p: SimpleNamespace, firms: Any, final: Any) -> SimpleNamespace:
+    """Demand splits into home goods and imports, and output into home sales and exports."""
     demand = (
         firms.materials
         + np.eye(len(m.goods))[:, positions(m.goods, m.fuels)] @ firms.fuel.sum(1)
@@ -139,7 +140,38 @@ def equations(m: Any, x: SimpleNamespace) -> Conditions:
         m.world_export_price @ exports - m.world_import_price @ imports,
         m.base_imports.sum() + m.base_exports.sum(),
     )
+    return SimpleNamespace(
+        demand=demand,
+        composite=composite,
+        output=output,
+        imports=imports,
+        exports=exports,
+        surplus=home_supply - home_demand,
+        home_market=home_market,
+        trade_balance=trade_balance,
+        balance_of_payments=jnp.where(
+            trade > 0, divide(trade_balance - m.trade_surplus, trade), x.exchange_rate / m.price_level - 1
+        ),
+    )
 
+
+def _emissions(m: Any, firms: SimpleNamespace, final: SimpleNamespace) -> SimpleNamespace:
+    """Each fuel emits in proportion to its use. A permit has a price only where there is no room under its cap."""
+    fuel = jnp.column_stack([firms.fuel, final.fuel])
+    each = m.emission_rates * fuel
+    by_user = each.sum(0)
+    covered, by_group = m.cap_coverage @ by_user, m.group_members @ by_user
+
+    def room(cap: Array, emitted: Array) -> Array:
+        return jnp.where(jnp.isinf(cap), 1.0, (jnp.where(jnp.isinf(cap), 0.0, cap) - emitted) / m.base_emissions.sum())
+
+    rooms = {"cap": room(m.cap, covered), "group_cap": room(m.group_cap, by_group)}
+    return SimpleNamespace(fuel=fuel, each=each, by_user=by_user, covered=covered, by_group=by_group, rooms=rooms)
+
+
+def _budgets(m: Any, x: SimpleNamespace, e: SimpleNamespace) -> SimpleNamespace:
+    """Taxes and borrowing pay for government. The household gets the rest of the carbon revenue, and pays any gap."""
+    p, firms, final, imports, by_user = e.prices, e.firms, e.final, e.markets.imports, e.emissions.by_user
     taxes = firms.taxes + final.taxes + x.exchange_rate * (m.tariff * m.world_import_price) @ imports
     carbon_revenue, borrowed = p.carbon @ by_user, final.government_price * m.deficit
     shortfall = final.government_spending - taxes - borrowed - m.government_carbon_share * carbon_revenue
@@ -151,82 +183,41 @@ def equations(m: Any, x: SimpleNamespace) -> Conditions:
     income = m.price_level * time + x.rental * m.growth * capital + stocks - lump_sum
     saving = final.investment_spending + borrowed + x.exchange_rate * m.trade_surplus
     size = m.price_level * (labor + capital)
-
-    def room(cap: Array, emitted: Array) -> Array:
-        return jnp.where(jnp.isinf(cap), 1.0, (jnp.where(jnp.isinf(cap), 0.0, cap) - emitted) / m.base_emissions.sum())
-
-    joint, covered = positions(m.goods, m.joint_products), m.cap_coverage @ by_user
     residuals = {
-        "home_market": home_market[positions(m.goods, m.sole_products)],
-        "joint_market": home_market[joint],
-        "zero_profit": firms.loss[positions(m.industries, m.needed_industries)],
-        "optional_zero_profit": firms.loss[positions(m.industries, m.optional_industries)],
         "capital_market": firms.capital.sum() / (m.growth * capital) - 1,
-        "balance_of_payments": jnp.where(
-            trade > 0, divide(trade_balance - m.trade_surplus, trade), x.exchange_rate / m.price_level - 1
-        ),
         "household_budget": (income - saving - final.utility_price * final.utility) / size,
-        "cap": room(m.cap, covered),
-        "group_cap": room(m.group_cap, m.group_members @ by_user),
     } | ({} if m.government_closure == "fixed" else {"government_budget": shortfall / size})
+    return SimpleNamespace(
+        taxes=taxes,
+        carbon_revenue=carbon_revenue,
+        lump_sum=lump_sum,
+        time=time,
+        capital=m.growth * capital,
+        stocks=stocks,
+        residuals=residuals,
+    )
 
-    report = _national_accounts(m, final, exports, imports) | {
-        "emissions": by_user.sum(),
-        "covered_emissions": covered,
-        "group_emissions": m.group_members @ by_user,
-        "emissions_by_user": by_user,
-        "emissions_by_fuel": emissions.sum(1),
-        "emissions_by_fuel_and_user": emissions,
-        "carbon_revenue": carbon_revenue,
-        "utility": final.utility,
-        "utility_price": final.utility_price,
-        "wage": m.price_level,
-        "government_price": final.government_price,
-        "price": p.composite,
-        "home_price": p.home,
-        "producer_price": jnp.where(output > 0, jnp.maximum(p.producer, 0.0), p.home),
-        "fuel_price": p.fuel,
-        "output": output,
-        "industry_output": m.make.sum(0) * firms.activity,
-        "composite_supply": demand,
-        "surplus": jnp.where(x.joint_price > 0, 0.0, (home_supply - home_demand)[joint]),
-        "exports": exports,
-        "imports": imports,
-        "consumption": final.consumption,
-        "fuel_demand": fuel,
-        "labor_demand": firms.labor,
-        "capital_demand": firms.capital,
-        "labor": time - final.leisure,
-        "capital": m.growth * capital,
-        "tax_revenue": taxes,
-        "real_tax_revenue": taxes / final.utility_price,
-        "lump_sum": lump_sum,
-        "real_lump_sum": lump_sum / final.utility_price,
-        "nominal_gdp": final.household_spending
-        + final.investment_spending
-        + final.government_spending
-        - stocks
-        + x.exchange_rate * trade_balance,
+
+def equations(m: Any, x: SimpleNamespace) -> Conditions:
+    e = SimpleNamespace(prices=_prices(m, x))
+    e.firms = _industries(m, x, e.prices)
+    e.final = _final_demand(m, x, e.prices)
+    e.markets = _markets(m, x, e.prices, e.firms, e.final)
+    e.emissions = _emissions(m, e.firms, e.final)
+    e.budgets = _budgets(m, x, e)
+    residuals = {
+        "home_market": e.markets.home_market[positions(m.goods, m.sole_products)],
+        "joint_market": e.markets.home_market[positions(m.goods, m.joint_products)],
+        "zero_profit": e.firms.loss[positions(m.industries, m.needed_industries)],
+        "optional_zero_profit": e.firms.loss[positions(m.industries, m.optional_industries)],
+        "balance_of_payments": e.markets.balance_of_payments,
+        **e.budgets.residuals,
+        **e.emissions.rooms,
     }
     # A fuel in surplus may be free, but nobody is paid to burn it.
-    non_negative = {"composite supply": composite, "the price of a fuel with its carbon_tax": p.fuel / m.price_level}
-    return Conditions(residuals, (firms.labor.sum() + final.leisure) / time - 1, report, non_negative)
-
-
-def _national_accounts(m: Any, final: SimpleNamespace, exports: Array, imports: Array) -> dict[str, Array]:
-    if m.conventions == "sound":
-        consumption, imported = final.at_base_prices[0], imports.sum()
-        domestic = final.at_base_prices.sum() - m.stock_decrease.sum()
-    else:
-        consumption, imported = final.consumption.sum(), imports @ (1 + m.calibration["tariff"])
-        domestic = consumption + final.real_investment + final.real_government
-    return {
-        "real_gdp": domestic + exports.sum() - imported,
-        "real_consumption": consumption,
-        "real_investment": final.real_investment,
-        "real_government": final.real_government,
-        "real_exports": exports.sum(),
-        "real_imports": imported,
-        "consumption_price": final.household_spending / consumption,
-        "investment_price": final.investment_spending / final.real_investment,
+    non_negative = {
+        "composite supply": e.markets.composite,
+        "the price of a fuel with its carbon_tax": e.prices.fuel / m.price_level,
     }
+    labor_market = (e.firms.labor.sum() + e.final.leisure) / e.budgets.time - 1
+    return Conditions(residuals, labor_market, report(m, x, e), non_negative)

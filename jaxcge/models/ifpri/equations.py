@@ -1,4 +1,7 @@
-"""The IFPRI model's equations: prices, institutions, production, then markets and the macro balances."""
+"""The IFPRI model's equations: prices, institutions, production, then markets and the macro balances.
+
+`m` is the model, `b` its benchmark flows, `x` its unknowns, and `e` the blocks of the economy worked out so far.
+"""
 
 from types import SimpleNamespace
 from typing import Any
@@ -10,6 +13,7 @@ from jax import Array
 from jaxcge.modelling.declarations import Conditions
 from jaxcge.modelling.labels import joined
 from jaxcge.models.common import filled, kept_positive, positions
+from jaxcge.models.ifpri.reporting import report
 from jaxcge.numerics.elementary import divide
 
 # The least level that the output aggregate sees, so that an exporter may close.
@@ -17,6 +21,7 @@ _LEAST_LEVEL = 1e-12
 
 
 def _prices(m: Any, b: SimpleNamespace, x: SimpleNamespace, exchange_rate: Array) -> SimpleNamespace:
+    """World prices are given. Buyers mix home goods with imports, sellers split their output, and both pay margins."""
     at_home, on_imports, on_exports = jnp.einsum("k,skc->sc", x.margin_price, b.margin_use)
     import_cost = b.imports * exchange_rate * m.world_import_price * (1 + m.tariff) + on_imports
     export_value = b.exports * exchange_rate * m.world_export_price * (1 - m.export_tax) - on_exports
@@ -57,6 +62,7 @@ def _prices(m: Any, b: SimpleNamespace, x: SimpleNamespace, exchange_rate: Array
 
 
 def _institutions(m: Any, b: SimpleNamespace, x: SimpleNamespace, exchange_rate: Array) -> SimpleNamespace:
+    """Households and enterprises pay direct tax, save and make transfers. The closure says which rates adjust."""
     tax_rate, saving_rate = m.direct_tax, m.saving_rate
     if m.government_closure != "saving":
         tax_rate += x.tax_adjustment * (tax_rate if m.government_closure == "scaled_taxes" else 1.0)
@@ -93,6 +99,7 @@ def _households(m: Any, b: SimpleNamespace, p: SimpleNamespace, spending: Array)
 
 
 def _production(m: Any, b: SimpleNamespace, x: SimpleNamespace, p: SimpleNamespace, output: Array) -> SimpleNamespace:
+    """Each activity combines value added, a CES of the factors, with materials in fixed proportions."""
     wage = filled(jnp.full(len(m.factors), m.price_level), m.factors, m.mobile_factors, x.wage)
     wage = filled(wage, m.factors, m.unemployed_factors, m.price_level * x.real_wage)[:, None]
     cells = joined((m.factors, m.activities))
@@ -121,53 +128,72 @@ def _production(m: Any, b: SimpleNamespace, x: SimpleNamespace, p: SimpleNamespa
     )
 
 
-def equations(m: Any, x: SimpleNamespace) -> Conditions:
-    b, cpi, goods = SimpleNamespace(**m.base), m.price_level, len(m.commodities)
-    floats = m.foreign_closure == "exchange_rate"
-    exchange_rate = x.exchange_rate if floats else cpi * m.real_exchange_rate
-    foreign_saving = m.foreign_saving if floats else x.real_foreign_saving
-    p, private = _prices(m, b, x, exchange_rate), _institutions(m, b, x, exchange_rate)
-    households = _households(m, b, p, private.spending)
-    output = b.make.sum(1) * p.level + households.total[goods:]
-    firms = _production(m, b, x, p, output / b.output)
-
+def _demand(m: Any, b: SimpleNamespace, x: SimpleNamespace, e: SimpleNamespace) -> SimpleNamespace:
+    """Each commodity is used by activities, margins, households, government and investment."""
+    goods, price = len(m.commodities), e.prices
     government_level = x.government if m.investment_closure == "balanced" else m.government_level
     investment_level = m.investment_level if m.investment_closure == "investment_driven" else x.investment
     government = b.government * m.government_volume * government_level
     investment = b.investment * m.investment_volume * investment_level
-    final = households.total[:goods] + government + investment + b.stocks
-    demand = b.intermediates @ firms.materials + b.margin_inputs @ x.margin_level + final
-    composite = demand * divide(1.0, b.composite)
+    final = e.households.total[:goods] + government + investment + b.stocks
+    return SimpleNamespace(
+        government=government,
+        investment=investment,
+        final=final,
+        total=b.intermediates @ e.firms.materials + b.margin_inputs @ x.margin_level + final,
+        absorption=price.composite @ final + price.activity @ e.households.total[goods:],
+    )
+
+
+def _trade(m: Any, b: SimpleNamespace, e: SimpleNamespace) -> SimpleNamespace:
+    """`levels` holds home sales, imports and exports, each relative to the benchmark."""
+    p, composite = e.prices, e.demand.total * divide(1.0, b.composite)
     levels = jnp.stack([composite * p.home_use, composite * p.import_use, p.marketed * p.export_supply])
     imports, exports = b.imports * levels[1], b.exports * levels[2]
-    import_bill, export_receipts = m.world_import_price * imports, m.world_export_price * exports
+    return SimpleNamespace(
+        composite=composite,
+        levels=levels,
+        imports=imports,
+        exports=exports,
+        import_bill=m.world_import_price * imports,
+        export_receipts=m.world_export_price * exports,
+    )
 
-    employed, wages = firms.demand.sum(1), (firms.wage * firms.demand).sum(1)
-    earned = wages + exchange_rate * b.factors_from_abroad
-    paid_out = (1 - m.factor_tax) * earned - exchange_rate * b.factors_to_abroad
+
+def _incomes(m: Any, b: SimpleNamespace, e: SimpleNamespace) -> SimpleNamespace:
+    """Factors pay their owners, the government last among them. Transfers and remittances come on top."""
+    wages = (e.firms.wage * e.firms.demand).sum(1)
+    earned = wages + e.exchange_rate * b.factors_from_abroad
+    paid_out = (1 - m.factor_tax) * earned - e.exchange_rate * b.factors_to_abroad
     owned = b.ownership @ paid_out
-    income = owned[:-1] + private.transfers.sum(1) + cpi * m.government_transfer + exchange_rate * m.remittances
+    private = owned[:-1] + e.institutions.transfers.sum(1) + m.price_level * m.government_transfer
+    private += e.exchange_rate * m.remittances
+    return SimpleNamespace(wages=wages, earned=earned, paid_out=paid_out, private=private, public=owned[-1])
+
+
+def _government(m: Any, b: SimpleNamespace, x: SimpleNamespace, e: SimpleNamespace) -> SimpleNamespace:
+    """It saves what taxes, property and aid leave after its purchases and transfers."""
     taxes = {
-        "tariff": exchange_rate * m.tariff * import_bill,
-        "export_tax": exchange_rate * m.export_tax * export_receipts,
-        "sales_tax": m.sales_tax * p.supply * b.supply.sum(0) * composite,
-        "activity_tax": m.activity_tax * p.activity * output,
-        "factor_tax": m.factor_tax * earned,
-        "direct_tax": private.tax_rate * x.income,
+        "tariff": e.exchange_rate * m.tariff * e.trade.import_bill,
+        "export_tax": e.exchange_rate * m.export_tax * e.trade.export_receipts,
+        "sales_tax": m.sales_tax * e.prices.supply * b.supply.sum(0) * e.trade.composite,
+        "activity_tax": m.activity_tax * e.prices.activity * e.output,
+        "factor_tax": m.factor_tax * e.incomes.earned,
+        "direct_tax": e.institutions.tax_rate * x.income,
     }
     revenue = sum(tax.sum() for tax in taxes.values())
-    receipts = (
-        revenue + owned[-1] + b.government_share @ x.income + exchange_rate * (m.foreign_aid - b.government_abroad)
-    )
-    public_saving = receipts - p.composite @ government - cpi * m.government_transfer.sum()
-    inflows = b.factors_from_abroad.sum() + m.remittances.sum() + m.foreign_aid + foreign_saving
-    outflows = b.factors_to_abroad.sum() + b.to_abroad.sum() + b.government_abroad
-    absorption = p.composite @ final + p.activity @ households.total[goods:]
-    size = sum(part.sum() for part in (b.consumption, b.home_use, b.government, b.investment, b.stocks))
-    traded, weights = b.margin_inputs.sum(0), b.consumption.sum(1)
+    receipts = revenue + e.incomes.public + b.government_share @ x.income
+    receipts += e.exchange_rate * (m.foreign_aid - b.government_abroad)
+    saving = receipts - e.prices.composite @ e.demand.government - m.price_level * m.government_transfer.sum()
+    return SimpleNamespace(taxes=taxes, revenue=revenue, saving=saving)
 
+
+def _markets(m: Any, b: SimpleNamespace, x: SimpleNamespace, e: SimpleNamespace) -> dict[str, Array]:
+    """Home sales and margins clear, no activity makes a profit, and each institution gets its income."""
+    p, firms, levels, cpi = e.prices, e.firms, e.trade.levels, m.price_level
+    traded = b.margin_inputs.sum(0)
     is_exporter = np.isin(m.activities, m.exporters)
-    residuals = firms.residuals | {
+    return firms.residuals | {
         "home_market": jnp.where(
             b.home > 0, levels[0] / jnp.where(b.home > 0, p.marketed * p.home_supply, 1.0) - 1, x.home_price / cpi - 1
         ),
@@ -175,71 +201,53 @@ def equations(m: Any, x: SimpleNamespace) -> Conditions:
         "exporter_zero_profit": firms.loss[positions(m.activities, m.exporters)],
         "margin_cost": p.composite @ b.margin_inputs / (traded * x.margin_price) - 1,
         "margin_market": jnp.einsum("skc,sc->k", b.margin_use, levels) / (traded * x.margin_level) - 1,
-        "income": income / x.income - 1,
-        "balance_of_payments": exchange_rate / cpi - 1
-        if m.is_closed
-        else ((export_receipts - import_bill).sum() + inflows - outflows) / (b.imports + b.exports).sum(),
-        "numeraire": p.composite @ weights / (cpi * weights.sum()) - 1,
+        "income": e.incomes.private / x.income - 1,
     }
-    if m.government_closure != "saving":
-        residuals["government_budget"] = (public_saving / cpi - m.government_saving) / size
-    if m.investment_closure == "balanced":
-        residuals["investment_share"] = (
-            p.composite @ (investment + b.stocks) / absorption - (b.investment + b.stocks).sum() / size
-        )
-        share = p.composite @ government / absorption - b.government.sum() / size
-        residuals["government_share"] = jnp.where(b.government.any(), share, x.government - 1)
-    saved = private.saving.sum() + public_saving + exchange_rate * foreign_saving
 
-    report = {f"{name}_revenue": tax for name, tax in taxes.items()} | {
-        "utility": households.utility,
-        "utility_price": households.utility_price,
-        "exchange_rate": exchange_rate,
-        "price": p.composite,
-        "producer_price": jnp.where(b.make.any(0), p.producer, cpi),
-        "activity_price": p.activity,
-        "factor_price": wages / employed,
-        "output": output,
-        "commodity_output": b.make.sum(0) * p.marketed,
-        "composite_supply": demand,
-        "exports": exports,
-        "imports": imports,
-        "employment": employed,
-        "unemployment_rate": jnp.where(
-            x.real_wage > m.wage_floor, 0.0, firms.spare[positions(m.factors, m.unemployed_factors)]
-        ),
-        "factor_demand": firms.demand,
-        "consumption": households.each[:goods],
-        "home_consumption": households.each[goods:],
-        "household_consumption": households.each.sum(0),
-        "government_demand": government,
-        "investment_demand": investment,
-        "intermediate_demand": b.intermediates * firms.materials[None],
-        "sales_value": b.make * p.premium * p.level[:, None] * p.producer[None],
-        "factor_payments": firms.wage * firms.demand,
-        "factor_income": paid_out,
-        "margin_payments": x.margin_price[:, None] * (b.margin_use * levels[:, None]).sum(0),
-        "margin_demand": b.margin_inputs * x.margin_level[None],
-        "transfers": private.transfers,
-        "saving": private.saving,
-        "direct_tax_rate": private.tax_rate,
-        "tax_revenue": revenue,
-        "real_tax_revenue": revenue / cpi,
-        "real_government_saving": public_saving / cpi,
-        "real_lump_sum": ((private.tax_rate - m.direct_tax) @ x.income - public_saving) / cpi,
-        "real_foreign_saving": foreign_saving,
-        "nominal_gdp": absorption + exchange_rate * (export_receipts - import_bill).sum(),
-        "real_gdp": final.sum() + households.total[goods:].sum() + (exports - imports).sum(),
-        "real_consumption": households.total.sum(),
-        "real_government": government.sum(),
-        "real_investment": investment.sum(),
-        "real_exports": exports.sum(),
-        "real_imports": imports.sum(),
+
+def _macro_balances(
+    m: Any, b: SimpleNamespace, x: SimpleNamespace, e: SimpleNamespace
+) -> tuple[dict[str, Array], Array]:
+    """The balances that the closure names, and saving less investment, which Walras' law makes zero."""
+    price, cpi, weights, demand = e.prices.composite, m.price_level, b.consumption.sum(1), e.demand
+    size = sum(part.sum() for part in (b.consumption, b.home_use, b.government, b.investment, b.stocks))
+    inflows = b.factors_from_abroad.sum() + m.remittances.sum() + m.foreign_aid + e.foreign_saving
+    outflows = b.factors_to_abroad.sum() + b.to_abroad.sum() + b.government_abroad
+    invested = price @ (demand.investment + b.stocks)
+    residuals = {"numeraire": price @ weights / (cpi * weights.sum()) - 1}
+    if m.is_closed:
+        residuals["balance_of_payments"] = e.exchange_rate / cpi - 1
+    else:
+        surplus = (e.trade.export_receipts - e.trade.import_bill).sum() + inflows - outflows
+        residuals["balance_of_payments"] = surplus / (b.imports + b.exports).sum()
+    if m.government_closure != "saving":
+        residuals["government_budget"] = (e.government.saving / cpi - m.government_saving) / size
+    if m.investment_closure == "balanced":
+        residuals["investment_share"] = invested / demand.absorption - (b.investment + b.stocks).sum() / size
+        share = price @ demand.government / demand.absorption - b.government.sum() / size
+        residuals["government_share"] = jnp.where(b.government.any(), share, x.government - 1)
+    saved = e.institutions.saving.sum() + e.government.saving + e.exchange_rate * e.foreign_saving
+    return residuals, (saved - invested) / (cpi * size)
+
+
+def equations(m: Any, x: SimpleNamespace) -> Conditions:
+    b, e, floats = SimpleNamespace(**m.base), SimpleNamespace(), m.foreign_closure == "exchange_rate"
+    e.exchange_rate = x.exchange_rate if floats else m.price_level * m.real_exchange_rate
+    e.foreign_saving = m.foreign_saving if floats else x.real_foreign_saving
+    e.prices = _prices(m, b, x, e.exchange_rate)
+    e.institutions = _institutions(m, b, x, e.exchange_rate)
+    e.households = _households(m, b, e.prices, e.institutions.spending)
+    e.output = b.make.sum(1) * e.prices.level + e.households.total[len(m.commodities) :]
+    e.firms = _production(m, b, x, e.prices, e.output / b.output)
+    e.demand = _demand(m, b, x, e)
+    e.trade = _trade(m, b, e)
+    e.incomes = _incomes(m, b, e)
+    e.government = _government(m, b, x, e)
+    balances, walras = _macro_balances(m, b, x, e)
+    non_negative = e.prices.non_negative | {
+        "households' income after direct_tax and transfers": e.institutions.disposable,
+        "spending above subsistence": e.households.surplus,
+        "consumption": e.households.shortfall,
+        "supply": e.trade.composite,
     }
-    non_negative = p.non_negative | {
-        "households' income after direct_tax and transfers": private.disposable,
-        "spending above subsistence": households.surplus,
-        "consumption": households.shortfall,
-        "supply": composite,
-    }
-    return Conditions(residuals, (saved - p.composite @ (investment + b.stocks)) / (cpi * size), report, non_negative)
+    return Conditions(_markets(m, b, x, e) | balances, walras, report(m, b, x, e), non_negative)
