@@ -94,9 +94,21 @@ def gradients() -> Iterator[Row]:
 
 
 def start() -> Iterator[Row]:
-    found = command_line.second_run()
-    detail = f"first run {found['first']:.1f} s, second {found['second']:.1f} s"
-    yield "A second run, against importing JAX and pandas", f"{found['ratio']:.1f}× the time", "at most 3×", detail
+    found = command_line.whole_commands()
+    bare = found["import"]["empty"]
+    for name, title, targets in [
+        ("demo", "The demo", "10×; 5×"),
+        ("japan", "One scenario on Japan", "2.5×"),
+        ("philippines", "One scenario on the Philippines", "3.5×"),
+    ]:
+        empty, cached = found[name]["empty"], found[name]["cached"]
+        title += ", against importing JAX and pandas: empty cache; from the cache"
+        yield (
+            title,
+            f"{empty / bare:.1f}×; {cached / bare:.1f}×",
+            targets,
+            f"{empty:.1f} s; {cached:.1f} s; {bare:.2f} s",
+        )
 
 
 def memory() -> Iterator[Row]:
@@ -122,8 +134,30 @@ def sizes() -> Iterator[Row]:
         )
 
 
+def world() -> Iterator[Row]:
+    small, big = (measured("world.newton_krylov", regions, 65, cores=None) for regions in (80, 800))
+    for found, target in [(small, ""), (big, "2 solves; 4 GB")]:
+        times = f"{found['solve']:.2f} s; {found['gradient']:.2f} s; {found['gigabytes']:.1f} GB"
+        title = f"A world of {found['unknowns']:,} unknowns: a solve; with its gradient; peak memory"
+        yield title, times, target, f"{found['tariffs']:,} tariffs; {_compiling(found)}"
+    growth = {work: f"{big[work] / small[work]:.1f}×" for work in ("solve", "evaluation")}
+    yield (
+        "… the larger solve against the smaller",
+        growth["solve"],
+        f"about one evaluation's {growth['evaluation']}",
+        "",
+    )
+    found = measured("world.sparse_direct", 40, 65, cores=None)
+    detail = f"{found['seconds']:.2f} against {found['theirs']:.1f} s; {_compiling(found)}"
+    title = f"… at {found['unknowns']:,} unknowns, against Newton with SciPy's sparse LU"
+    yield title, f"{found['theirs'] / found['seconds']:.0f}× faster", "", detail
+
+
 if __name__ == "__main__":
-    known = {function.__name__: function for function in (sweep, large, energy, ifpri, gradients, start, memory, sizes)}
+    known = {
+        function.__name__: function
+        for function in (sweep, large, energy, ifpri, gradients, start, memory, sizes, world)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
     names, failed = parser.parse_args().names or list(known), False
