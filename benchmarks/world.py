@@ -23,7 +23,7 @@ def _places(model: World) -> dict[str, np.ndarray]:
     places, size = {}, 0
     for name, unknown in model.unknowns().items():
         shape = [len(labels) for labels in model.labels_along(unknown.axes)]
-        places[name] = size + np.arange(np.prod(shape)).reshape(shape)
+        places[name] = size + np.arange(np.prod(shape, dtype=int)).reshape(shape)
         size += places[name].size
     return places
 
@@ -52,7 +52,7 @@ def newton_krylov(regions: int, sectors: int) -> dict[str, Any]:
     model = trade_war(regions, sectors)
     z = jnp.zeros(_size(model))
     evaluation = race({"one": lambda: _residual(model, z)}, 21)["one"]["seconds"]
-    times = race({"solve": lambda: cge.solve(model), "gradient": lambda: cge.gradient(model, "ev", "tariff")}, 3)
+    times = race({"solve": lambda: cge.solve(model), "gradient": lambda: cge.gradient(model, "ev", "tariff")}, 1)
     return {name: time["seconds"] for name, time in times.items()} | {
         "unknowns": z.size,
         "tariffs": model.tariff.size,
@@ -80,7 +80,7 @@ def _jacobian(model: World, z: np.ndarray) -> Any:
     """By hand, in the algebra of percent changes. Each name below holds the derivatives of a log, a row to an entry."""
     m, v = jax.tree.map(np.asarray, (model, _flows(model, z)))
     places, identity = _places(model), sparse.eye_array(len(z), format="csr")
-    price, level, wage, spending = (identity[place.ravel()] for place in places.values())
+    price, level, wage, spending, overspending = (identity[place.ravel()] for place in places.values())
     cell, region = places["price"], np.arange(len(m.regions))[:, None]
     market = (places["wage"] - places["wage"].min())[..., None]
     activity, factor_income = np.exp(z[places["level"]]), np.exp(z[market + places["wage"].min()]) * m.base_factors
@@ -114,7 +114,8 @@ def _jacobian(model: World, z: np.ndarray) -> Any:
         (m.trade_deficit[:, None], region, 0 * spending),
     )
     numeraire = _log_of_sum((factor_income, 0, paid))
-    rows = [price - cost, price + level - sales, wage - employed, numeraire, (spending - earned)[1:]]
+    budget = spending - earned - by(overspending, 0, region)
+    rows = [price - cost, price + level - sales, wage - employed, budget, numeraire]
     return sparse.vstack(rows, format="csc")
 
 

@@ -69,6 +69,8 @@ class World(cge.Model):
             "level": cge.Positive("regions", "sectors", equation="goods_market"),
             "wage": cge.Positive("factors", "regions", equation="factor_market"),
             "spending": cge.Positive("regions", equation="budget"),
+            # By Walras' law this is 1. Leaving one budget out instead would pile every region's error on that one.
+            "overspending": cge.Positive(equation="numeraire"),
         }
 
     def flows(self, x: SimpleNamespace) -> Flows:
@@ -103,9 +105,10 @@ class World(cge.Model):
                 "zero_profit": jnp.log(revenue / (flows.material_cost.sum(0) + flows.factor_cost.sum(0))),
                 "goods_market": jnp.log(revenue * x.level / sales),
                 "factor_market": jnp.log(x.wage * endowment / (flows.factor_cost * x.level[None]).sum(2)),
-                "budget": budget.at[0].set(numeraire),
+                "budget": budget - jnp.log(x.overspending),
+                "numeraire": numeraire,
             },
-            walras=budget[0],
+            walras=jnp.log(x.overspending),
             report={"utility": size * x.spending / index, "utility_price": index},
         )
 

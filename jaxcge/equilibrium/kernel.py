@@ -19,7 +19,8 @@ from jaxcge.equilibrium.system import TOLERANCE, System
 from jaxcge.modelling.model import Model, Values
 from jaxcge.numerics.dense import DenseInPython, jacobian
 from jaxcge.numerics.flow import IN_PYTHON
-from jaxcge.numerics.krylov import Krylov, estimate_diagonal
+from jaxcge.numerics.gmres import Preconditioner
+from jaxcge.numerics.krylov import Krylov, basis_size, estimate_diagonal
 from jaxcge.numerics.linear import Linear
 from jaxcge.numerics.newton import Iterate, Method
 from jaxcge.xla.compiling import compiled
@@ -140,9 +141,11 @@ class Kernel:
             return np.asarray(function(linear, vector))
 
         # Without bounds the diagonal changes little, and a preconditioner need not be exact.
-        if self.has_bounds or not np.isfinite(self._kept.get("diagonal", np.nan)).all():
-            self._kept["diagonal"] = estimate_diagonal(IN_PYTHON, product, self.form.groups)
-        return Krylov(IN_PYTHON, product, lambda vector: product(vector, _transposed_product), self._kept["diagonal"])
+        guide = self._kept.get("guide")
+        if self.has_bounds or guide is None or not np.isfinite(guide.diagonal).all():
+            diagonal = estimate_diagonal(IN_PYTHON, product, self.form.groups)
+            guide = self._kept["guide"] = Preconditioner(diagonal, basis_size(self.form.size))
+        return Krylov(IN_PYTHON, product, lambda vector: product(vector, _transposed_product), guide)
 
     def smooth_at(self, z: Any) -> Linear:
         """The Jacobian of the regime that `z` is in."""

@@ -36,7 +36,7 @@ def bytes_needed(form: Form) -> int:
     def equations(leaves: list) -> object:
         return System.benchmark_of(form.model(leaves))
 
-    vectors = _DENSE_COPIES * form.size if form.is_dense else basis_size(form.size) + 20
+    vectors = _DENSE_COPIES * form.size if form.is_dense else 2 * basis_size(form.size) + 20
     numbers = sum(leaf.size * leaf.dtype.itemsize for leaf in form.leaves)
     if 8 * form.size * vectors > memory_of_machine():
         return numbers + 8 * form.size * vectors

@@ -58,7 +58,8 @@ class BatchSolver:
             elif self.centres[0].slopes[0].size:
                 self._fit_starts(pilot, lanes)
         # Small sweeps are cut finer so that every core has work, but each centre needs enough to fill its blocks.
-        chunks, parts = int(np.clip(draws // (64 * self.chunk), 1, 4)), 8 if self.atlas is None else 2
+        chunks = int(np.clip(draws // (64 * self.chunk), 1, 4))
+        parts = max(8 if self.atlas is None else 2, jax.local_device_count())
         self.part_size = min(
             self.chunk * max(chunks, len(self.centres) // 4), self.block * -(-draws // (parts * self.block))
         )

@@ -8,6 +8,7 @@ import pytest
 
 import jaxcge as cge
 from jaxcge.numerics.flow import IN_PYTHON
+from jaxcge.numerics.gmres import Preconditioner
 from jaxcge.numerics.krylov import Krylov
 from tests.helpers import near
 
@@ -49,3 +50,23 @@ def test_gmres_gives_an_exact_answer_or_none():
     # A rotation of the entries is the classic matrix on which GMRES makes no progress.
     rotation = Krylov(IN_PYTHON, lambda v: np.roll(v, 1), lambda v: np.roll(v, -1), np.ones(2000))
     assert np.isnan(rotation.solve(np.eye(2000)[0])).all()
+
+
+def test_a_solve_teaches_the_next_and_its_transpose():
+    rng, counts = np.random.default_rng(0), []
+    matrix = np.diag(np.geomspace(1, 300, 400)) + rng.normal(size=(400, 400)) / 40
+
+    def counted(matrix):
+        def product(vector):
+            counts[-1] += 1
+            return matrix @ vector
+
+        return product
+
+    guide = Preconditioner(np.ones(400), room=300)
+    for moved, transposed in [(matrix, False), (matrix * 1.01, False), (matrix, True)]:
+        counts.append(0)
+        right = rng.normal(size=400)
+        found = Krylov(IN_PYTHON, counted(moved), counted(moved.T), guide).solve(right, transposed)
+        np.testing.assert_allclose(found, np.linalg.solve(moved.T if transposed else moved, right), atol=1e-9)
+    assert max(counts[1:]) < counts[0] / 2
