@@ -22,7 +22,7 @@ def sweep() -> Iterator[Row]:
     yield "Japan 2005, 60 elasticities, one core", "", "", ours
     for kind, key, target in [
         ("casadi", "vs_casadi", "15×"),
-        ("compiled casadi", "vs_compiled_casadi", ""),
+        ("compiled casadi", "vs_compiled_casadi", "8×"),
         ("optimistix", "vs_vmap_newton", "20×"),
     ]:
         if found[key] is None:
@@ -54,6 +54,14 @@ def large() -> Iterator[Row]:
         detail = f"{found['microseconds']:,.0f} µs a draw; {found['second_pass']:.1%} second pass, "
         detail += f"{found['failed']} failed; {_compiling(found)}"
         yield f"{title}, against a warm Newton solve per draw", f"{found['ratio']:.0f}× faster", target, detail
+
+
+def sparse() -> Iterator[Row]:
+    for case, title in [("regional", "Regional, 23 × 8"), ("philippines", "IFPRI, the Philippines")]:
+        found = measured("sparse_peer.against_casadi", case)
+        detail = f"{found['microseconds']:,.0f} against {found['theirs']:,.0f} µs a draw ({found['solver']}, built in "
+        detail += f"{found['building']:.0f} s); {_compiling(found)}"
+        yield f"{title}, against compiled CasADi with sparse factors", f"{found['ratio']:.1f}× faster", "10×", detail
 
 
 def energy() -> Iterator[Row]:
@@ -156,7 +164,7 @@ def world() -> Iterator[Row]:
 if __name__ == "__main__":
     known = {
         function.__name__: function
-        for function in (sweep, large, energy, ifpri, gradients, start, memory, sizes, world)
+        for function in (sweep, large, sparse, energy, ifpri, gradients, start, memory, sizes, world)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))

@@ -40,6 +40,18 @@ def example(name: str, data: str, scenario: str) -> tuple[cge.Model, ...]:
     return Study(ROOT / "examples" / f"{name}.toml", reference(data)).chains[scenario]
 
 
+def regional() -> tuple[cge.Model, dict]:
+    """With what is drawn."""
+    model = example("regional_japan", "takeda_ban_regional/io_23x8.csv", "default_exp")[-1]
+    return model, dict.fromkeys(["armington", "interregional", "cet"], cge.Uniform.around(0.5))
+
+
+def philippines() -> tuple[cge.Model, dict]:
+    """Free trade, with what is drawn."""
+    sam = cge.balance_sam(cge.read_sam(reference("real_sams/philippines_2018.csv")))
+    return cge.Ifpri.from_sam(sam).set(tariff=0), dict.fromkeys(["armington", "cet"], cge.LogUniform(1.1, 6))
+
+
 def united_states() -> cge.Standard:
     use, make = (cge.read_table(reference(f"real_sams/usa_2017_detail_{kind}.csv")) for kind in ("use", "make"))
     return cge.Standard.from_sam(cge.build_sam(use, _US_ROLES, make)).add(tariff=0.02)

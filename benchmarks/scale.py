@@ -13,8 +13,7 @@ _PEER_DRAWS = 8
 
 def against_newton(case: str) -> dict[str, Any]:
     if case == "regional":
-        model = cases.example("regional_japan", "takeda_ban_regional/io_23x8.csv", "default_exp")[-1]
-        beliefs = dict.fromkeys(["armington", "interregional", "cet"], cge.Uniform.around(0.5))
+        model, beliefs = cases.regional()
     else:
         model, beliefs = cases.united_states() if case == "usa" else cases.made_up(int(case)), cases.WIDE
     planned = plan(model, beliefs, 4096, 1)
