@@ -163,6 +163,8 @@ class Solved(NamedTuple):
     converged: Array
     points: tuple[Array, ...]
     evaluations: Array
+    #: Which bounds should hold, to judge by each point, even one that is no root. NaN where it has no value.
+    regimes: tuple[Array, ...]
 
 
 def benchmarks_of(chain: Chain) -> list[Any]:
@@ -174,6 +176,7 @@ def evaluate_chain(
 ) -> Solved:
     """Traceable and differentiable. `find` gives each member's root, and the work that it took."""
     converged, points, evaluations, values = jnp.asarray(True), [], jnp.asarray(0), {}  # type: ignore[var-annotated]
+    regimes = []
     for stage, model in enumerate(chain):
         system = System.build(model, with_freed(model, chain[stage - 1], values) if stage else None, benchmarks[stage])
         root, work = find(stage, jax.lax.stop_gradient(system))
@@ -181,7 +184,9 @@ def evaluate_chain(
         at = system.evaluate(z)
         converged, evaluations, values = converged & system.verdict(z, at)[0], evaluations + work, at.values
         points.append(root)
-    return Solved(values, system.base, converged, tuple(points), evaluations)
+        if system.has_bounds:
+            regimes.append(jnp.where(jnp.isnan(at.excess), jnp.nan, system.regime_called_for(z, at.excess)))
+    return Solved(values, system.base, converged, tuple(points), evaluations, tuple(regimes))
 
 
 def at_points(points: Sequence[Array]) -> Finder:

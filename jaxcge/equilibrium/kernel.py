@@ -103,12 +103,12 @@ class Kernel:
         setting = (setting or Setting.plain(self.form.size)) if self.has_bounds else None
         return np.float64(self.progress), np.asarray(point, float), setting and Setting(*map(np.asarray, setting))
 
-    def _evaluated(self, point: Any, setting: Setting | None) -> tuple[Any, Reading]:
+    def _evaluated(self, point: Any, setting: Setting | None, with_matrix: bool) -> tuple[Any, Reading]:
         arguments = self._arguments(point, setting)
         key = b"".join(part.tobytes() for part in jax.tree.leaves(arguments))
-        if self._kept.get("key") != key:
-            function = _with_matrix if self.form.is_dense else _without_matrix
-            matrix, (found, origin, reference) = function(self.numbers, *arguments, form=self.form)
+        if self._kept.get("key") != key or (with_matrix and self._kept["found"][0] is None):
+            function = _with_matrix if with_matrix else _without_matrix
+            matrix, (found, origin, reference) = function.often(self.numbers, *arguments, form=self.form)
             # The results stay as they are: only those of the last point are wanted.
             found = jax.tree.map(np.asarray, found._replace(at=None))._replace(at=found.at)
             self._kept |= {"key": key, "found": (matrix, found), "origin": origin, "reference": reference}
@@ -130,11 +130,12 @@ class Kernel:
         return self.numbers[1] | self.own_reference()
 
     def read(self, point: Any, setting: Setting | None = None) -> Reading:
-        return self._evaluated(point, setting)[1]
+        # A second program costs more to compile than a few needless Jacobians do to compute.
+        return self._evaluated(point, setting, self.form.is_dense and not _with_matrix.is_busy(self.form))[1]
 
     def linearise(self, point: Any, setting: Setting | None = None) -> Linear:
         if self.form.is_dense:
-            return DenseInPython(self._evaluated(point, setting)[0])
+            return DenseInPython(self._evaluated(point, setting, True)[0])
         linear = _linearised(self.numbers, *self._arguments(point, setting), form=self.form)
 
         def product(vector: np.ndarray, function: Any = _product) -> np.ndarray:
@@ -158,7 +159,7 @@ class Kernel:
         def residual(z: np.ndarray) -> np.ndarray:
             # A search that goes well needs the Jacobian at every point. One that rejects many does not.
             self._kept["trials"] = self._kept.get("trials", 0) + 1
-            if self._kept["trials"] <= _TRIALS_OF_AN_EASY_SEARCH:
+            if self._kept["trials"] <= _TRIALS_OF_AN_EASY_SEARCH or _with_matrix.is_busy(self.form):
                 return self.read(z, setting).residual
             return np.asarray(_residual(self.numbers, *self._arguments(z, setting), form=self.form))
 

@@ -17,7 +17,7 @@ from jaxcge.equilibrium.memory import dense_fallback
 from jaxcge.equilibrium.system import System
 from jaxcge.modelling.model import Model, Values
 from jaxcge.xla.compiling import compiled, on_cpu
-from jaxcge.xla.tracing import is_compiling, is_traced
+from jaxcge.xla.tracing import is_compiling, is_traced, untransformed
 
 #: The fields of a Result.
 Outcome = dict[str, Any]
@@ -35,7 +35,8 @@ def search_equilibrium(
     if is_traced(numbers := jax.lax.stop_gradient((model, base, start))):
         return _compiled_search(model, base, start, solver=solver)
     # Under `grad` alone the numbers are at hand, and only the derivative needs compiling.
-    search = _search_in_python(*numbers)[1]
+    with untransformed():
+        search = _search_in_python(*numbers)[1]
     return _differentiable(model, base, search), search
 
 

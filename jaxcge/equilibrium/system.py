@@ -207,6 +207,11 @@ class System(eqx.Module):
         """-1 for each unknown on its lower bound, 1 on its upper, and else 0. A kink counts as on the bound."""
         return self.by_bounds(z, excess, functools.partial(Bounds.regime, tolerance=TOLERANCE), jnp.zeros_like(z))
 
+    def regime_called_for(self, z: Array, excess: Array) -> Array:
+        """Like `regime`, but an unknown that its equation pulls off its bound is released."""
+        regime = self.regime(z, excess)
+        return jnp.where(regime * excess > TOLERANCE, 0.0, regime)
+
     def kinks(self, z: Array, excess: Array) -> Array:
         """The unknowns that rest on a bound though nothing presses them there."""
         return (self.regime(z, excess) != 0) & (jnp.abs(excess) <= 10 * TOLERANCE)

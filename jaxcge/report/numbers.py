@@ -47,7 +47,7 @@ def number(value: Any, decimals: int | None = None, significant: int = 4) -> str
 
 
 def span(values: Any) -> str:
-    ends = [np.min(values), np.max(values)] if np.size(values) else []
+    ends = [np.asarray(values).min(), np.asarray(values).max()] if np.size(values) else []
     return " to ".join(dict.fromkeys(re.sub(r"(\.\d*?[1-9])0+$", r"\1", number(float(end))) for end in ends))
 
 

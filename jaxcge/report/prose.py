@@ -18,7 +18,8 @@ def _money(model: Model, value: float) -> str:
 
 
 def outcome(result: Result, sweep: Sweep | None) -> Iterator[str]:
-    model, values, base = result.model, result.values, result.base
+    model = result.model
+    values, base = ({name: np.asarray(value) for name, value in side.items()} for side in (result.values, result.base))
     if "ev" in values:
         ev, spending = float(values["ev"]), float(np.sum(base["utility"] * base["utility_price"]))
         share = (

@@ -13,7 +13,10 @@ from jaxcge.equilibrium.result import OTHER_BRANCH
 from jaxcge.sweeps.tasks import Task
 
 _DIRECTIONS = 4
+_BY_MEMBER = ("points", "inverses", "regimes")
+_MOST_KINDS_OF_BASE = 3
 _RIDGE = 1e-8
+_DRAWS_FOR_A_TERM = 3
 # With more inputs than this, the pilot is too small to fit a slope to each.
 _MOST_INPUTS_FITTED = 128
 
@@ -34,8 +37,10 @@ class Centre(NamedTuple):
     points: tuple[Any, ...]
     inverses: tuple[Any, ...]
     regimes: tuple[Any, ...]
-    #: The draw that was solved, and how each member's point is expected to move with the inputs.
+    #: The draw that was solved, and how each member's point is expected to move with the `terms` of the inputs.
     draw: Any
+    spread: Any
+    lead: Any
     slopes: tuple[Any, ...]
     #: The results at each member's benchmark, and whether that is an equilibrium.
     benchmarks: tuple[Any, ...] = ()
@@ -43,6 +48,11 @@ class Centre(NamedTuple):
     probes: tuple[tuple[float, tuple[Stand, ...]], ...] = ()
     #: The doubts that its draws share.
     doubts: tuple[str, ...] = ()
+
+    def terms(self, x: Any, xp: Any = np) -> Any:
+        """Each input's distance from the centre, its square, and its product with the mix that matters most."""
+        gap = (x - self.draw) / self.spread
+        return xp.concatenate([gap, gap * gap, gap * (gap @ self.lead)[..., None]], axis=-1)
 
     def for_roots(self) -> "Centre":
         return self._replace(benchmarks=(), probes=(), doubts=())
@@ -68,11 +78,13 @@ def centre_at(task: Task, x: np.ndarray, starts: Sequence[np.ndarray] | None = N
             stand = _stand(kernel.along(0), kernel.origin(), bool(doubts) or search.home == 0)
             at_benchmarks.append(stand._replace(kinks=np.ones_like(stand.kinks)))
     points = tuple(np.asarray(tried.search.z) for tried in attempts)
-    slopes = tuple(np.zeros((len(point), len(x) if len(x) <= _MOST_INPUTS_FITTED else 0)) for point in points)
+    slopes = tuple(np.zeros((len(point), 3 * len(x) * (len(x) <= _MOST_INPUTS_FITTED)), np.float32) for point in points)
     probes = ((1.0, tuple(at_roots)),) * task.probes_root + ((0.0, tuple(at_benchmarks)),) * task.probes_benchmark
     inverses, regimes, *_ = zip(*at_roots, strict=True)
     benchmarks = tuple((known.values, np.bool_(known.holds)) for known in map(benchmark_of, chain))
-    return Centre(points, inverses, regimes, x, slopes, benchmarks, probes, doubts)
+    return Centre(
+        points, inverses, regimes, x, np.full(len(x), np.inf), np.zeros(len(x)), slopes, benchmarks, probes, doubts
+    )
 
 
 def _stand(kernel: Kernel, z: np.ndarray, is_exempt: Any) -> Stand:
@@ -88,15 +100,39 @@ def _stand(kernel: Kernel, z: np.ndarray, is_exempt: Any) -> Stand:
         return Stand(inverse.astype(np.float32), regime, kinks, np.bool_(is_exempt))
 
 
+def with_every_base(centres: list[Centre]) -> list[Centre]:
+    """A base crosses its bounds apart from its scenario, so each centre is also paired with each other kind of base."""
+
+    def kind(centre: Centre) -> bytes:
+        return b"".join(regime.tobytes() for regime in centre.regimes[:-1])
+
+    def paired(base: Centre, centre: Centre) -> Centre:
+        fields = {name: (*getattr(base, name)[:-1], getattr(centre, name)[-1]) for name in _BY_MEMBER}
+        probes = tuple((at, (*a[:-1], b[-1])) for (at, a), (_, b) in zip(base.probes, centre.probes, strict=True))
+        return centre._replace(**fields, probes=probes, doubts=tuple(dict.fromkeys(base.doubts + centre.doubts)))
+
+    bases = list({kind(centre): centre for centre in centres}.values())[:_MOST_KINDS_OF_BASE]
+    return centres + [paired(base, centre) for base in bases for centre in centres if kind(base) != kind(centre)]
+
+
 def fit_starts(centre: Centre, x: np.ndarray, solutions: np.ndarray) -> Centre:
-    """The centre, with each draw starting from a linear fit to the solutions at `x`."""
-    spread = _spread(x)
-    terms = np.column_stack([np.ones(len(x)), (x - centre.draw) / spread])
-    # Not lstsq, which leaves BLAS threads spinning on the sweep's cores. The ridge is for inputs that move together.
-    normal = np.einsum("ij,ik->jk", terms, terms) + _RIDGE * np.eye(terms.shape[1])
-    fit = np.linalg.solve(normal, np.einsum("ij,ik->jk", terms, solutions))
+    """The centre, with each draw starting from a fit to the solutions at `x`: a line, unless they are many."""
+    centre, inputs = centre._replace(spread=_spread(x)), x.shape[1]
+
+    def fitted(centre: Centre, count: int) -> np.ndarray:
+        terms = np.column_stack([np.ones(len(x)), centre.terms(x)[:, :count]])
+        # Not lstsq, which leaves BLAS threads spinning on the sweep's cores. The ridge is for terms that move together.
+        normal = np.einsum("ij,ik->jk", terms, terms) + _RIDGE * len(x) * np.eye(terms.shape[1])
+        fit = np.linalg.solve(normal, np.einsum("ij,ik->jk", terms, solutions))
+        return np.pad(fit, ((0, 3 * inputs - count), (0, 0)))
+
+    fit = fitted(centre, inputs)
+    if len(x) >= _DRAWS_FOR_A_TERM * 3 * inputs:
+        centre = centre._replace(lead=np.linalg.svd(fit[1 : 1 + inputs], full_matrices=False)[0][:, 0])
+        fit = fitted(centre, 3 * inputs)
     ends = np.cumsum([len(point) for point in centre.points])[:-1]
-    return centre._replace(points=tuple(np.split(fit[0], ends)), slopes=tuple(np.split(fit[1:].T / spread, ends)))
+    slopes = np.split(fit[1:].T.astype(np.float32), ends)
+    return centre._replace(points=tuple(np.split(fit[0], ends)), slopes=tuple(slopes))
 
 
 def _spread(x: np.ndarray) -> np.ndarray:
@@ -126,9 +162,10 @@ class Atlas(NamedTuple):
     def locate(self, x: np.ndarray) -> np.ndarray:
         return np.einsum("ij,jk->ik", x - self.mean, self.projection)
 
-    def ranking(self, x: np.ndarray) -> np.ndarray:
-        """For each draw, the centres from nearest to farthest."""
-        return np.argsort(((self.locate(x)[:, None] - self.places[None]) ** 2).sum(2), axis=1, kind="stable")
+    def distances(self, x: np.ndarray) -> np.ndarray:
+        """From each draw to each centre, on a scale from 0 to 1."""
+        squares = ((self.locate(x)[:, None] - self.places[None]) ** 2).sum(2)
+        return squares / (squares + 1)
 
     def split(self, x: np.ndarray, regimes: np.ndarray, count: int) -> list[np.ndarray]:
         """The rows of `count` groups: one for each common regime, and then the largest halved along its width."""

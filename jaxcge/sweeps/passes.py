@@ -50,7 +50,7 @@ def find_roots(models: Models, centre: Centre, blocks: Array, count: Array) -> t
         def find(stage: int, system: System) -> tuple[Array, Array]:
             start, slopes, regime = centre.points[stage], centre.slopes[stage], centre.regimes[stage]
             if slopes.size:
-                start = start + slopes @ (x - centre.draw)
+                start = start + slopes @ centre.terms(x, jnp).astype(jnp.float32)
             # A draw in another regime than the centre's fails the test in the harvest.
             smooth = functools.partial(system.regime_residual, regime=regime)
             end = anderson(smooth, start, centre.inverses[stage], TOLERANCE)
@@ -92,9 +92,8 @@ def _lane(task: Task, benchmarks: Sequence[Any], x: Array, find: Finder, inverse
         solved = evaluate_chain(chain, benchmarks, find, inverses)
         picked = task.outputs.pick(solved.values, solved.base)
         moved = [jnp.any(has_moved(solved.values[name], solved.base[name])) for name in chain[-1].unvalued]
-        return picked, Lanes(
-            picked, solved.converged, jnp.array(moved, bool), solved.evaluations, jnp.concatenate(solved.points)
-        )
+        points, regimes = (jnp.concatenate([jnp.zeros(0), *parts]) for parts in (solved.points, solved.regimes))
+        return picked, Lanes(picked, solved.converged, jnp.array(moved, bool), solved.evaluations, points, regimes)
 
     if (directions := task.directions) is None:
         return outputs(drawn)[1]
@@ -110,19 +109,22 @@ def _lane(task: Task, benchmarks: Sequence[Any], x: Array, find: Finder, inverse
 @compiled()
 def harvest(task: Task, benchmarks: Any, inverses: Sequence[Array], blocks: Array, points: Any, count: Array) -> Any:
     """The outputs at each root, whether it passes the test of a single solve, and what moved."""
-    return _over_blocks(
-        lambda x, roots: _lane(task, benchmarks, x, at_points(roots), inverses)[:3], count, blocks, points
-    )
+
+    def one(x: Array, roots: Any) -> Lanes:
+        return _lane(task, benchmarks, x, at_points(roots), inverses)._replace(evaluations=None, points=None)
+
+    return _over_blocks(one, count, blocks, points)
 
 
 def first_pass(task: Task, centre: Centre, blocks: Any, count: Any, tuned: bool = False) -> Lanes:
     """Its `points` hold each member's roots apart."""
     models, count = (task.chain, task.placement, centre.benchmarks), np.int64(count)
     roots, evaluations = find_roots(models, centre.for_roots(), blocks, count, tuned=tuned)
-    values, converged, moved = harvest(task, centre.benchmarks, centre.inverses, blocks, roots, count, tuned=tuned)
+    found = harvest(task, centre.benchmarks, centre.inverses, blocks, roots, count, tuned=tuned)
     for progress, stands in centre.probes:
-        converged &= probe(models, np.float64(progress), stands, blocks, roots, count, tuned=tuned)
-    return Lanes(values, converged, moved, evaluations, roots)
+        same = probe(models, np.float64(progress), stands, blocks, roots, count, tuned=tuned)
+        found = found._replace(converged=np.logical_and(found.converged, same))
+    return found._replace(evaluations=evaluations, points=roots)
 
 
 @compiled(keeps=False)

@@ -37,12 +37,14 @@ class Lanes(NamedTuple):
     evaluations: Any
     #: The roots of the chain's members, end to end.
     points: Any
+    #: Likewise the bounds that should hold, for members that have any.
+    regimes: Any
 
 
-def solve_alone(task: Task, x: np.ndarray, whole: bool = False) -> tuple[Lanes, list[str]] | None:
+def solve_alone(task: Task, x: np.ndarray, whole: bool = False, starts: Any = None) -> tuple[Lanes, list[str]] | None:
     """One draw exactly as `solve` would solve it, and the doubts that it has. None if it has no equilibrium."""
     chain = task.placement.apply(task.chain, x)
-    attempts = attempt_chain(chain, whole=whole)
+    attempts = attempt_chain(chain, starts, whole)
     if not all(tried.outcome["converged"] for tried in attempts):
         return None
     now, base, points = attempts[-1].outcome["values"], attempts[-1].outcome["base"], [a.search.z for a in attempts]
@@ -52,4 +54,4 @@ def solve_alone(task: Task, x: np.ndarray, whole: bool = False) -> tuple[Lanes, 
         slopes = differentiate(chain, task.directions, task.direction_count, points, task.outputs, is_regular)[0]
         values = np.concatenate([values, np.ravel(slopes)])
     moved = [np.any(has_moved(np.asarray(now[name]), np.asarray(base[name]))) for name in chain[-1].unvalued]
-    return Lanes(values, True, np.array(moved, bool), 0, np.concatenate(points)), doubts_of(chain, attempts)
+    return Lanes(values, True, np.array(moved, bool), 0, np.concatenate(points), 0), doubts_of(chain, attempts)

@@ -1,8 +1,10 @@
 """`jax.jit`, with the compiler settings that suit these programs: hundreds of small loops."""
 
+import collections
 import contextlib
 import functools
 import threading
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -27,6 +29,9 @@ _QUICK_TO_RUN = {
     "xla_cpu_prefer_vector_width": 512,
 }
 _SMALL = 30_000
+# Seconds that a quickly compiled program may run before faster code repays its compilation, and those of a call that
+# no better code would save.
+_PATIENCE, _OVERHEAD = 4.0, 0.003
 #: Tests name another backend here, to run its code on the CPU. It counts only for code that is yet to be traced.
 assumed_backend: str | None = None
 
@@ -72,6 +77,10 @@ def kind_of(leaf: Any) -> tuple[Any, Any]:
     return array.shape, array.dtype
 
 
+def _is_small(arguments: Any) -> bool:
+    return sum(np.size(leaf) for leaf in jax.tree.leaves(arguments[0])) < _SMALL
+
+
 class Compiled:
     """For a function whose first argument holds the model, and whose keywords are static.
 
@@ -85,6 +94,21 @@ class Compiled:
         self._function, self._keeps = function, keeps and is_ours
         self._inner = jax.jit(function, static_argnames=static)
         self._programs: dict[tuple[Any, ...], Callable[..., Any]] = {}
+        self._spent: dict[Any, float] = collections.defaultdict(float)
+
+    def is_busy(self, *keywords: Any) -> bool:
+        """Whether calls of `often` with these keywords have taken long."""
+        return self._spent[keywords] > _PATIENCE
+
+    def often(self, *arguments: Any, **keywords: Any) -> Any:
+        """For plain numbers, and keywords that name the program. It is compiled again, with care, if it runs long."""
+        name, began, programs = tuple(keywords.values()), time.perf_counter(), len(self._programs)
+        found = jax.block_until_ready(self(*arguments, tuned=self.is_busy(*name), **keywords))
+        took = time.perf_counter() - began - _OVERHEAD
+        # A large model's program was compiled with care from the first.
+        if took > 0 and len(self._programs) == programs and _is_small(arguments):
+            self._spent[name] += took
+        return found
 
     def __call__(self, *arguments: Any, tuned: bool = False, **keywords: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
@@ -100,8 +124,7 @@ class Compiled:
 
     def _program(self, key: tuple[Any, ...], arguments: Any, leaves: list[Any]) -> Callable[..., Any]:
         structure, kinds, keywords, tuned, _ = key
-        small = sum(np.size(leaf) for leaf in jax.tree.leaves(arguments[0])) < _SMALL
-        options = _QUICK_TO_RUN if tuned else _QUICK_TO_COMPILE if small else _BALANCED
+        options = _QUICK_TO_RUN if tuned else _QUICK_TO_COMPILE if _is_small(arguments) else _BALANCED
         place = stored.place_of(self._function.__module__, self._function.__name__, key) if self._keeps else None
 
         def flat(*leaves: Any) -> Any:

@@ -1,5 +1,6 @@
 """What can be learnt of a computation while JAX traces it."""
 
+import contextlib
 import hashlib
 import re
 from collections.abc import Callable, Iterator
@@ -31,6 +32,11 @@ def is_compiling() -> bool:
 def is_transforming(tree: Any) -> bool:
     """Whether it is traced, or is used inside a function that is being compiled."""
     return is_compiling() or is_traced(tree)
+
+
+def untransformed() -> contextlib.AbstractContextManager[Any]:
+    """For work on plain numbers inside `grad`, which then need not look at every operation."""
+    return getattr(jax.core, "eval_context", contextlib.nullcontext)()
 
 
 def _operations(item: Any) -> Iterator[Any]:
