@@ -17,6 +17,10 @@ else:
 # type; in `__all__`; and in `_PUBLIC`, by which it is loaded on first use. A test holds the three together.
 if TYPE_CHECKING:
     from jaxcge.accounts.aggregate import aggregate_sam
+    from jaxcge.accounts.arrays.gdx import read_gdx
+    from jaxcge.accounts.arrays.har_reading import read_har
+    from jaxcge.accounts.arrays.har_writing import write_har
+    from jaxcge.accounts.arrays.header import Header
     from jaxcge.accounts.balance import balance_sam
     from jaxcge.accounts.build import build_sam, build_sam_from
     from jaxcge.accounts.bundled import load_sam
@@ -25,6 +29,7 @@ if TYPE_CHECKING:
     from jaxcge.accounts.reading.sams import read_sam
     from jaxcge.accounts.reading.tables import read_table
     from jaxcge.accounts.regional_table import read_regional_table
+    from jaxcge.accounts.world.reading import read_world
     from jaxcge.accounts.write import write_sam
     from jaxcge.blocks import Economy, Flow, Nest, Tax
     from jaxcge.equilibrium.check import check
@@ -37,6 +42,10 @@ if TYPE_CHECKING:
     from jaxcge.modelling.model import Model
     from jaxcge.models.energy import Energy
     from jaxcge.models.government import Government
+    from jaxcge.models.gtap import Gtap
+    from jaxcge.models.gtap.decomposition import decompose_welfare
+    from jaxcge.models.gtap.gempack import write_gtap
+    from jaxcge.models.gtap.solution import gempack_results
     from jaxcge.models.ifpri import Ifpri
     from jaxcge.models.regional import Regional
     from jaxcge.models.standard import Standard
@@ -55,6 +64,8 @@ if TYPE_CHECKING:
         plot_indices,
         plot_optimum,
         plot_tornado,
+        plot_trade,
+        plot_welfare,
     )
     from jaxcge.report.workbook import write_workbook
     from jaxcge.sampling.distributions import (
@@ -85,6 +96,8 @@ __all__ = [
     "Flow",
     "Free",
     "Government",
+    "Gtap",
+    "Header",
     "Ifpri",
     "InputError",
     "Instrument",
@@ -117,9 +130,11 @@ __all__ = [
     "check",
     "check_sam",
     "decompose",
+    "decompose_welfare",
     "delta_method",
     "enable_cache",
     "from_estimates",
+    "gempack_results",
     "gradient",
     "hessian",
     "jacobian",
@@ -135,10 +150,15 @@ __all__ = [
     "plot_indices",
     "plot_optimum",
     "plot_tornado",
+    "plot_trade",
+    "plot_welfare",
     "read_energy_tables",
+    "read_gdx",
+    "read_har",
     "read_regional_table",
     "read_sam",
     "read_table",
+    "read_world",
     "rebase",
     "run_study",
     "screen",
@@ -146,6 +166,8 @@ __all__ = [
     "solve",
     "sweep",
     "tornado",
+    "write_gtap",
+    "write_har",
     "write_report",
     "write_sam",
     "write_workbook",
@@ -198,6 +220,8 @@ _PUBLIC = {
         "plot_indices",
         "plot_optimum",
         "plot_tornado",
+        "plot_trade",
+        "plot_welfare",
     ],
     "report.workbook": ["write_workbook"],
     "study.run": ["run_study"],
@@ -209,6 +233,15 @@ _PUBLIC = {
     "models.ifpri": ["Ifpri"],
     "blocks": ["Economy", "Flow", "Nest", "Tax"],
     "models.standard": ["Standard"],
+    "accounts.arrays.gdx": ["read_gdx"],
+    "accounts.arrays.har_reading": ["read_har"],
+    "accounts.arrays.har_writing": ["write_har"],
+    "accounts.arrays.header": ["Header"],
+    "accounts.world.reading": ["read_world"],
+    "models.gtap": ["Gtap"],
+    "models.gtap.decomposition": ["decompose_welfare"],
+    "models.gtap.gempack": ["write_gtap"],
+    "models.gtap.solution": ["gempack_results"],
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
 

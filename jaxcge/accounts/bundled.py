@@ -26,6 +26,7 @@ DATA_SETS = {
     "energy_demo": DataSet("energy_demo", "billion crowns", "energy_demo/labels.csv", is_sam=False, made_up=True),
     "regions_demo": DataSet("regions_demo.csv", "billion crowns", is_sam=False, made_up=True),
     "ifpri_demo": DataSet("ifpri_demo.csv", "billion crowns", made_up=True),
+    "world_demo": DataSet("world_demo", "million crowns", is_sam=False, made_up=True),
     "textbook": DataSet("textbook.csv", "", made_up=True),
 }
 
@@ -49,7 +50,9 @@ def load_sam(name: str) -> pd.DataFrame:
     """A bundled SAM, such as "japan_2005"."""
     path = data_path(name)
     if not DATA_SETS[name].is_sam:
-        raise InputError(f'"{name}" is not a SAM. Give its name to Energy.from_tables or Regional.from_table.')
+        raise InputError(
+            f'"{name}" is not a SAM. Give its name to Energy.from_tables, Regional.from_table or Gtap.from_har.'
+        )
     sam = read_sam(path)
     sam.attrs = describe_data(name)
     return sam

@@ -64,12 +64,32 @@ class Result(eqx.Module):
             raise InputError("This result holds a batch of equilibria. Read its arrays, as in result.ev.")
         return self.model.result_axes(name, np.shape(self.values[name]))
 
-    def to_frame(self) -> labels.Table:
-        """Columns variable, label, base, value and percent_change, which is empty where the base is zero."""
+    def to_frame(self, everything: bool = False) -> labels.Table:
+        """Columns variable, label, base, value and percent_change, which is empty where the base is zero.
+
+        A large world's bilateral trade is left out, unless `everything` is asked for.
+        """
         model = self.model
+        hidden = model.unshown + model.bulky * (not everything)
         order = dict.fromkeys(["ev", "cv", model.ev_by_agent, *model.declared_variables(), *self.values])
-        shown = [name for name in order if name in self.values and name not in model.unshown]
+        shown = [name for name in order if name in self.values and name not in hidden]
         return labels.change_table([(name, self._axes(name), self.base[name], self.values[name]) for name in shown])
+
+    def to_xarray(self, changes: bool = False) -> Any:
+        """Every result with its axes, as an xarray Dataset; with `changes`, as percent changes from the base."""
+        try:
+            import xarray
+        except ImportError:
+            raise InputError('to_xarray needs xarray. In jaxcge\'s folder, run: pip install ".[xarray]"') from None
+        arrays = {}
+        for name, value in self.values.items():
+            axes, before = self._axes(name), np.asarray(self.base[name])
+            given = self.model.variable(name).axes or tuple(f"{name}_{k}" for k in range(len(axes)))
+            # xarray needs a name of its own for each axis, apart from those of the results.
+            dims = [axis + "_" * (given[:k].count(axis) + (axis in self.values)) for k, axis in enumerate(given)]
+            value = 100 * (np.asarray(value) / np.where(before == 0, np.nan, before) - 1) if changes else value
+            arrays[name] = xarray.DataArray(np.asarray(value), list(zip(dims, map(list, axes), strict=True)))
+        return xarray.Dataset(arrays)
 
     def to_sam(self) -> Any:
         """The SAM of this equilibrium, in units of the numeraire."""

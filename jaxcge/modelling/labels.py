@@ -1,7 +1,9 @@
 """From labels to arrays, and from arrays to tables."""
 
+import functools
 import html
 import itertools
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -15,6 +17,7 @@ from jaxcge.xla.tracing import is_traced as is_traced
 
 Axes = tuple[tuple[str, ...], ...]
 Table: TypeAlias = pd.DataFrame
+_MOST_SUGGESTED = 20_000
 
 
 def shape_of(axes: Axes) -> tuple[int, ...]:
@@ -23,7 +26,7 @@ def shape_of(axes: Axes) -> tuple[int, ...]:
 
 def joined(axes: Axes) -> list[str]:
     """One label for each entry of the flattened array; a scalar has the empty label."""
-    return ["/".join(parts) for parts in itertools.product(*axes)]
+    return list(map("/".join, itertools.product(*axes)))
 
 
 def entry_name(name: str, label: str) -> str:
@@ -38,30 +41,65 @@ def split_entry(text: str) -> tuple[str, str | None]:
 
 def select(name: str, axes: Axes, patterns: Any = None) -> list[int]:
     """Flat positions of the labels that match a pattern or a list of them; None matches all."""
-    labels = joined(axes)
     if patterns is None:
-        return list(range(len(labels)))
+        return list(range(math.prod(shape_of(axes))))
     patterns = [patterns] if isinstance(patterns, str) else list(patterns)
     if not patterns:
         raise InputError(f'The list of labels for "{name}" is empty. Name at least one, or leave the list out.')
-    position = {label: index for index, label in enumerate(labels)}
-    return list(dict.fromkeys(index for pattern in patterns for index in _matches(name, position, pattern)))
+    finder = _Finder(name, axes)
+    return list(dict.fromkeys(index for pattern in patterns for index in finder.find(pattern)[0]))
 
 
-def _matches(name: str, position: Mapping[str, int], key: Any) -> list[int]:
-    pattern = "/".join(map(str, key)) if isinstance(key, tuple) else str(key)
+def _fitting(pattern: str, position: Mapping[str, int]) -> list[int]:
+    """ "*" stands for any text, and "!" before a pattern for every label that does not fit it."""
     if pattern in position:
         return [position[pattern]]
     expression = re.compile(".*".join(map(re.escape, re.split(r"\*+", pattern))), flags=re.DOTALL)
     found = [index for label, index in position.items() if expression.fullmatch(label)]
-    # A label of the first axis stands for its whole row.
-    if found := found or [index for label, index in position.items() if label.startswith(f"{pattern}/")]:
+    if found or not pattern.startswith("!") or not (others := set(_fitting(pattern[1:], position))):
         return found
-    if "" in position:
-        raise InputError(f'"{name}" is a single number and has no label "{pattern}". Give it without a label.')
-    partial = [f"*/{pattern}"] if any(label.endswith(f"/{pattern}") for label in position) else []
-    hint = f'Did you mean "{partial[0]}"?' if partial else suggestion(pattern, position)
-    raise InputError(f'Unknown label "{pattern}" of "{name}". {hint}')
+    return [index for index in position.values() if index not in others]
+
+
+class _Finder:
+    def __init__(self, name: str, axes: Axes) -> None:
+        self.name, self.axes = name, axes
+        self.by_axis = [{label: index for index, label in enumerate(labels)} for labels in axes]
+        self.is_plain = not any("/" in label for labels in axes for label in labels)
+
+    @functools.cached_property
+    def position(self) -> dict[str, int]:
+        return {label: index for index, label in enumerate(joined(self.axes))}
+
+    def find(self, key: Any) -> tuple[list[int], bool]:
+        """The flat positions that a pattern picks, and whether it is one entry's own label."""
+        pattern = "/".join(map(str, key)) if isinstance(key, tuple) else str(key)
+        parts = pattern.split("/")
+        # Axis by axis where that is possible, since an array may have millions of entries.
+        if self.is_plain and len(parts) == len(self.axes):
+            pairs = list(zip(parts, self.by_axis, strict=True))
+            chosen = [_fitting(*pair) for pair in pairs]
+            if all(chosen):
+                flat = np.ravel_multi_index(np.ix_(*chosen), shape_of(self.axes))
+                return flat.ravel().tolist(), all(part in known for part, known in pairs)
+            part, known = pairs[chosen.index([])]
+            if math.prod(shape_of(self.axes)) > _MOST_SUGGESTED:
+                raise InputError(f'Unknown label "{part}" in "{pattern}" of "{self.name}". {suggestion(part, known)}')
+        return self._among_all(pattern), pattern in self.position
+
+    def _among_all(self, pattern: str) -> list[int]:
+        name, position = self.name, self.position
+        # A label of the first axis stands for its whole row.
+        if found := _fitting(pattern, position) or [
+            k for label, k in position.items() if label.startswith(f"{pattern}/")
+        ]:
+            return found
+        if "" in position:
+            raise InputError(f'"{name}" is a single number and has no label "{pattern}". Give it without a label.')
+        partial = [f"*/{pattern}"] if any(label.endswith(f"/{pattern}") for label in position) else []
+        choices = itertools.islice(position, _MOST_SUGGESTED)
+        hint = f'Did you mean "{partial[0]}"?' if partial else suggestion(pattern, choices)
+        raise InputError(f'Unknown label "{pattern}" of "{name}". {hint}')
 
 
 def _items(value: Any, prefix: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], Any]]:
@@ -94,22 +132,25 @@ def spread(name: str, axes: Axes, value: Any) -> tuple[Any, np.ndarray]:
             raise InputError(f'"{name}" needs one number or an array of shape {shape}; got shape {array.shape}.')
         return array + np.zeros(shape), np.ones(shape, bool)
 
-    position = {label: index for index, label in enumerate(joined(axes))}
-    given, seen = [], set()
+    finder, given, seen = _Finder(name, axes), [], set()
     for key, item in _items(value):
         label = "/".join(map(str, key))
-        where, number = _matches(name, position, label), _numbers(entry_name(name, label), item)
+        (where, is_own), number = finder.find(label), _numbers(entry_name(name, label), item)
         if label in seen or number.shape != ():
             raise InputError(f"{entry_name(name, label)} is given more than one value. Keep one.")
         seen.add(label)
-        given.append((where, number, label in position))
+        given.append((where, number, is_own))
     given.sort(key=lambda entry: (-len(entry[0]), entry[2]))
-    source = np.zeros(len(position), int)
+    source = np.zeros(math.prod(shape), int)
     for order, (where, _, _) in enumerate(given, start=1):
         source[where] = order
     numbers = [0.0, *(number for _, number, _ in given)]
     stacked = jnp.asarray(numbers) if is_traced(numbers) else np.asarray(numbers)
     return stacked[source].reshape(shape), (source > 0).reshape(shape)
+
+
+def label_at(axes: Axes, position: int) -> str:
+    return "/".join(labels[k] for labels, k in zip(axes, np.unravel_index(position, shape_of(axes)), strict=True))
 
 
 def labelled(name: str, axes: Axes, array: Any) -> Any:

@@ -18,7 +18,7 @@ from jaxcge.modelling import describing, display
 from jaxcge.modelling import labels as labelling
 from jaxcge.modelling.conditions import conditions_at
 from jaxcge.modelling.declarations import About, Conditions, Parameter, Unknown, Variable
-from jaxcge.modelling.labels import Axes, entry_name, is_traced, joined, spread
+from jaxcge.modelling.labels import Axes, entry_name, is_traced, label_at, spread
 from jaxcge.modelling.swaps import Swap, new_swap
 from jaxcge.numerics.linear import LINEAR_SOLVERS
 from jaxcge.xla.outside import stamp_of
@@ -118,6 +118,11 @@ class Model(eqx.Module):
         return ()
 
     @property
+    def bulky(self) -> tuple[str, ...]:
+        """Results with so many entries that tables hold them only on request."""
+        return ()
+
+    @property
     def is_vetted(self) -> bool:
         """Whether these are a bundled model's own equations, in which prices alone clear markets.
 
@@ -178,6 +183,16 @@ class Model(eqx.Module):
         """A copy with amounts added to parameters."""
         return self._changed(amounts, operator.add)
 
+    def scale_power(self, /, **factors: Any) -> Self:
+        """A copy with the power of each tax, 1 + its rate, multiplied: 1.1 takes 5% to 15.5%, and 0 to 10%."""
+        for name in factors:
+            self._require_parameter(name)
+            spec = self.parameters[name]
+            # A model of one's own may declare a rate with no kind, but a rate can be 0.
+            if spec.kind != "tax" and (spec.kind != "other" or not spec.range.contains(0)):
+                raise InputError(f'"{name}" is no tax rate, so it has no power. Use scale to multiply it.')
+        return self._changed(factors, lambda rate, factor: rate + (1 + rate) * (factor - 1))
+
     def _changed(self, changes: Mapping[str, Any], combine: Callable[[Any, Any], Any]) -> Self:
         values = {}
         for name, change in changes.items():
@@ -195,8 +210,9 @@ class Model(eqx.Module):
             admissible = self.parameters[name].range
             wrong = np.flatnonzero(~admissible.contains(np.asarray(value)))
             if wrong.size:
-                labels, flat = joined(self.axes_of(name)), np.ravel(value)
-                found = listing((f"{entry_name(name, labels[i])} = {flat[i]:g}" for i in wrong), 3)
+                axes, flat = self.axes_of(name), np.ravel(value)
+                found = listing(f"{entry_name(name, label_at(axes, i))} = {flat[i]:g}" for i in wrong[:3])
+                found += f" and {wrong.size - 3} more" * (wrong.size > 3)
                 rates = " Tax rates are fractions: 0.1 is 10%." if self.parameters[name].kind == "tax" else ""
                 raise InputError(f"{found}: {name} must be {admissible}.{rates}")
         return jnp.asarray(value)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcge.errors import listing
-from jaxcge.modelling.labels import entry_name, is_traced, joined, spread
+from jaxcge.modelling.labels import entry_name, is_traced, label_at, spread
 from jaxcge.modelling.model import Model
 
 
@@ -44,9 +44,9 @@ class CalibratedModel(Model):
             if not idle.any():
                 warnings = [text for text in warnings if not text.startswith(opening)]
             elif (in_vain := self._named_in_vain(name, changes[name], moved, idle)).any():
-                entries = listing(
-                    entry_name(name, label) for label in np.array(joined(self.axes_of(name)))[in_vain.ravel()]
-                )
+                places = np.flatnonzero(in_vain)
+                entries = listing(entry_name(name, label_at(self.axes_of(name), k)) for k in places[:8])
+                entries += f" and {len(places) - 8} more" * (len(places) > 8)
                 where = "" if in_vain.all() else f" at {entries}"
                 warnings.append(f"{opening}{where}: {reach[name].why}.")
         return model.with_fields(about=replace(model.about, warnings=tuple(dict.fromkeys(warnings))))

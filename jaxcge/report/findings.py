@@ -58,6 +58,10 @@ class Findings:
     failures: list[Failure] = field(default_factory=list)
     #: Where the SAM was built from an input-output table: what its rows and columns were taken for.
     table_roles: dict[str, Any] = field(default_factory=dict)
+    #: The parts of each region's EV, and last their total.
+    welfare: dict[str, pd.DataFrame] = field(default_factory=dict)
+    #: Whether the table of results holds even the model's bulky ones.
+    everything: bool = False
 
     @property
     def model(self) -> Model:
@@ -68,7 +72,8 @@ class Findings:
 
     def _remarks(self, kind: str) -> Iterator[tuple[str, str]]:
         """The "warnings" or "notes" that the analyses' tables carry, each with its scenario."""
-        for group in (self.gradients, self.costs_of_funds, self.decompositions, self.tornadoes, self.sensitivities):
+        analyses = self.gradients, self.costs_of_funds, self.decompositions, self.tornadoes, self.sensitivities
+        for group in (*analyses, self.welfare):
             for scenario, table in group.items():
                 yield from ((scenario, text) for text in table.attrs.get(kind, ()))
 
@@ -108,12 +113,16 @@ class Findings:
     def all_notes(self) -> list[str]:
         of_sweeps = (note for item in (*self.sweeps.values(), *self.optima.values()) for note in item.notes)  # type: ignore[attr-defined]
         of_tables = (note for _, note in self._remarks("notes"))
-        return list(dict.fromkeys([*self.notes, *self.model.about.notes, *of_sweeps, *of_tables]))
+        left_out = [
+            f"results.csv leaves out {name}, for its size. To have it, add everything = true under [outputs]."
+            for name in self.model.bulky * (not self.everything)
+        ]
+        return list(dict.fromkeys([*self.notes, *self.model.about.notes, *of_sweeps, *of_tables, *left_out]))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """By the name of the CSV file that each becomes."""
         groups = {
-            "results": {name: result.to_frame() for name, result in self.results.items()},
+            "results": {name: result.to_frame(self.everything) for name, result in self.results.items()},
             "uncertainty": {name: sweep.summary() for name, sweep in self.sweeps.items()},
             "gradient": self.gradients,
             "sensitivity": {name: table.reset_index() for name, table in self.sensitivities.items()},
@@ -121,6 +130,10 @@ class Findings:
             "decomposition": {
                 name: table.reset_index().melt("shock", var_name="of")[["of", "shock", "value"]]
                 for name, table in self.decompositions.items()
+            },
+            "welfare": {
+                name: table.rename_axis(columns="part").stack().reset_index(name="value")
+                for name, table in self.welfare.items()
             },
             "constraints": {
                 name: found.constraints.reset_index(names="result")
@@ -156,7 +169,7 @@ def by_scenario(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 def _noise(result: Result, outputs: Outputs) -> np.ndarray:
     """What the solver's rounding leaves of a change that is zero."""
-    money = 1e-12 * float(np.abs(result.values.get("utility", 0.0)).sum())
+    money = 1e-12 * float(np.abs(np.asarray(result.values.get("utility", 0.0))).sum())
     is_money = {name: result.model.variable(name.removesuffix("_change")).is_money for name, _ in outputs.entries}
     return np.array(
         [1e-9 if name.endswith("_percent_change") else money * is_money[name] for name, _ in outputs.entries]

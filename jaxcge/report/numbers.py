@@ -46,6 +46,12 @@ def number(value: Any, decimals: int | None = None, significant: int = 4) -> str
     return f"{value:z,.{decimals}f}"
 
 
+def without_rounding(table: Any) -> Any:
+    """Less the columns that are zero but for the solver's rounding."""
+    sizes = table.abs().max()
+    return table.loc[:, sizes >= 1e-8 * sizes.max()]
+
+
 def span(values: Any) -> str:
     ends = [np.asarray(values).min(), np.asarray(values).max()] if np.size(values) else []
     return " to ".join(dict.fromkeys(re.sub(r"(\.\d*?[1-9])0+$", r"\1", number(float(end))) for end in ends))

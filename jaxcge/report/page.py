@@ -16,7 +16,7 @@ from jaxcge.modelling.labels import entry_name, split_entry
 from jaxcge.policy.optimum import Optimum
 from jaxcge.report import plots, prose, roles
 from jaxcge.report.findings import Findings
-from jaxcge.report.numbers import heading, in_words, named, number
+from jaxcge.report.numbers import heading, in_words, named, number, without_rounding
 from jaxcge.report.svg import as_svg
 from jaxcge.sweeps.draws import Sweep
 
@@ -60,7 +60,8 @@ class _Page:
             yield Block(title, table=table.T if table.shape[1] > max(6, len(table)) else table, decimals=decimals)
 
     def scenario(self, name: str) -> Iterator[Block]:
-        kinds = [self._optimum, self._changes, self._uncertainty, self._sensitivity, self._gradients, self._policy]
+        kinds = [self._optimum, self._changes, self._welfare, self._uncertainty, self._sensitivity]
+        kinds += [self._gradients, self._policy]
         return itertools.chain.from_iterable(kind(name) for kind in kinds)
 
     def _changes(self, name: str) -> Iterator[Block]:
@@ -69,6 +70,13 @@ class _Page:
         frame, labelled = result.to_frame(), [key for key, value in result.values.items() if np.size(value) > 1]
         charted = [key for key in self.model.charted if key in labelled] or labelled[:1]
         for variable in dict.fromkeys([*[self.model.ev_by_agent] * (self.model.ev_by_agent in labelled), *charted]):
+            if plots.is_bilateral(result, variable):
+                text = (
+                    "The percent change from each source (row) to each destination (column), all commodities together."
+                )
+                if not np.allclose(result.values[variable], result.base[variable], rtol=1e-9):
+                    yield Block(f"Change in {variable}", text, as_svg(plots.plot_trade, result, variable))
+                continue
             rows = frame[frame["variable"] == variable].set_index("label")[["base", "value", "percent_change"]]
             if np.allclose(rows["value"], rows["base"], rtol=1e-9, atol=1e-9):
                 continue
@@ -83,6 +91,15 @@ class _Page:
                 svg=as_svg(plots.plot_changes, result, variable),
                 table=self._labelled(rows[["value"]] if is_ev else rows),
             )
+
+    def _welfare(self, name: str) -> Iterator[Block]:
+        if (table := self.findings.welfare.get(name)) is not None:
+            text = (
+                "The parts add up to EV along a straight path from the base, as GEMPACK has it. That differs a little "
+                "from the EV above, which needs no path."
+            )
+            figure = as_svg(plots.plot_welfare, table, names=self.names, measure=in_words(self.model, "ev"))
+            yield Block("The parts of welfare", text, figure, self._labelled(without_rounding(table)))
 
     def _optimum(self, name: str) -> Iterator[Block]:
         if found := self.findings.optima.get(name):

@@ -12,7 +12,7 @@ from jaxcge.equilibrium.result import Result
 from jaxcge.errors import InputError, printable, require_known
 from jaxcge.modelling.labels import entry_name
 from jaxcge.policy.optimum import Optimum
-from jaxcge.report.numbers import in_words, named, number, words
+from jaxcge.report.numbers import in_words, named, number, without_rounding, words
 from jaxcge.sweeps.draws import Sweep
 
 BLUE, ORANGE, GREY = "#2a6f9e", "#d1741f", "#5f6b76"
@@ -50,8 +50,8 @@ def _axes(ax: Any, height: float, measure: str) -> Any:
     return ax
 
 
-def _legend(ax: Any) -> None:
-    ax.legend(frameon=False, fontsize=9, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+def _legend(ax: Any, columns: int = 2) -> None:
+    ax.legend(frameon=False, fontsize=9, ncols=columns, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
 
 
 def height_for(bars: int) -> float:
@@ -204,4 +204,51 @@ def plot_optimum(optimum: Optimum, ax: Any = None, *, most: int = MOST_BARS) -> 
     ax.plot(shown["base"], places, "o", color=GREY, markerfacecolor="white", label="Now")
     ax.plot(shown["value"], places, "o", color=BLUE, label="Best")
     _legend(ax)
+    return ax
+
+
+def plot_welfare(
+    table: pd.DataFrame, ax: Any = None, *, names: Names = None, most: int = MOST_BARS, measure: str = "EV"
+) -> Any:
+    """From `decompose_welfare`: gains are stacked to the right and losses to the left, and a dot marks the total."""
+    from matplotlib import colormaps
+
+    shown = table.loc[table["total"].abs().nlargest(most).index].sort_values("total", ascending=False)
+    ax, places = _rows(ax, list(shown.index), measure, names, len(table)), np.arange(len(shown))
+    parts, ends = without_rounding(shown.drop(columns="total")), np.zeros((2, len(shown)))
+    for k, (part, values) in enumerate(parts.items()):
+        side, colour = (values < 0).to_numpy(int), colormaps["tab10" if parts.shape[1] <= 10 else "tab20"](k)
+        ax.barh(places, values, 0.72, ends[side, places], color=colour, label=words(str(part)))
+        ends[side, places] += values
+    ax.plot(shown["total"], places, "o", color="black", markerfacecolor="white", label="Total")
+    ax.use_sticky_edges = False
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    _legend(ax, 5)
+    return ax
+
+
+def is_bilateral(result: Result, variable: str) -> bool:
+    axes = result.model.result_axes(variable, np.shape(result.values[variable]))
+    return len(axes) == 3 and axes[1] == axes[2]
+
+
+def plot_trade(result: Result, variable: str = "trade", ax: Any = None, *, most: int = 20) -> Any:
+    """A heat map of the percent change in trade by source and destination, for the regions that trade most."""
+    require_known(variable, result.values, "result")
+    if not is_bilateral(result, variable):
+        raise InputError(f'"{variable}" is not by commodity, source and destination. Use plot_changes for it.')
+    now, before = (np.asarray(side[variable]).sum(0) for side in (result.values, result.base))
+    regions = result.model.result_axes(variable, np.shape(result.values[variable]))[1]
+    kept = np.sort(np.argsort(-before.sum(0) - before.sum(1))[:most])
+    # A country's trade with itself is a mere filler.
+    change = 100 * (now / np.where(before > 1e-9 * before.sum(), before, np.nan) - 1)[np.ix_(kept, kept)]
+    ax = _rows(ax, [regions[k] for k in kept], "Destination", dict(result.model.about.names), len(regions))
+    reach = np.nanmax(np.abs(change), initial=1e-9)
+    edges = np.arange(len(kept) + 1) - 0.5
+    ax.pcolormesh(edges, edges, change, cmap="RdBu", vmin=-1.6 * reach, vmax=1.6 * reach, edgecolors="white")
+    short = [label.get_text()[: 100 // len(kept)] for label in ax.get_yticklabels()]
+    ax.set_xticks(range(len(kept)), short, fontsize=8, **_plain())
+    ax.grid(False)
+    for (row, column), value in np.ndenumerate(change):
+        ax.text(column, row, number(value, 1 if reach > 1 else 3), ha="center", va="center", fontsize=8)
     return ax

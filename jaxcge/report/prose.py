@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxcge.equilibrium.result import Result
 from jaxcge.errors import listing
-from jaxcge.modelling.labels import joined
+from jaxcge.modelling.labels import label_at
 from jaxcge.modelling.model import Model
 from jaxcge.report.numbers import named, number, span
 from jaxcge.sweeps.draws import Sweep
@@ -35,7 +35,10 @@ def outcome(result: Result, sweep: Sweep | None) -> Iterator[str]:
             yield "Read the warning below before quoting that."
         if model.ev_by_agent in values:
             yield _winners(result, result[model.ev_by_agent], 1e-10 * abs(spending))
-    if "real_gdp" in values and abs(change := 100 * float(values["real_gdp"] / base["real_gdp"] - 1)) > 1e-7:
+    if (
+        "real_gdp" in values
+        and abs(change := 100 * float(values["real_gdp"].sum() / base["real_gdp"].sum() - 1)) > 1e-7
+    ):
         yield f"Real GDP {'rises' if change > 0 else 'falls'} by {number(abs(change), significant=2)}%."
     if sweep is not None and "ev" in sweep.outputs:
         row, solved = sweep.summary().loc["ev"], " that solved" * bool(sweep.failed)
@@ -67,13 +70,9 @@ def shocks(model: Model, base: Model | None) -> Iterator[str]:
             continue
         old, new = np.ravel(base.value_of(name) if base else model.calibration[name]), np.ravel(model.value_of(name))
         if (moved := np.flatnonzero(old != new)).size:
-            labels = [named(label, names) for label in np.array(joined(model.axes_of(name)))[moved]]
+            labels = [named(label, names) for label in (label_at(model.axes_of(name), k) for k in moved[:4])]
             where = (
-                ""
-                if labels == [""]
-                else f" of {listing(labels)}"
-                if len(labels) <= 3
-                else f" ({len(labels):,} entries)"
+                "" if labels == [""] else f" of {listing(labels)}" if len(labels) <= 3 else f" ({len(moved):,} entries)"
             )
             before, after = (span(values[moved]) for values in (old, new))
             before, after = (

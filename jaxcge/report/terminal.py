@@ -9,7 +9,7 @@ from rich.cells import cell_len
 from jaxcge.errors import printable
 from jaxcge.report import roles
 from jaxcge.report.findings import Comparison, Findings
-from jaxcge.report.numbers import in_words, number
+from jaxcge.report.numbers import in_words, number, without_rounding
 
 _LARGEST = 5
 
@@ -64,6 +64,10 @@ def sections(findings: Findings) -> Iterator[Comparison]:
     for name, table in findings.decompositions.items():
         shown = pd.concat([table.head(20), table.sum().to_frame("total").T]).iloc[:, :6]
         yield Comparison(f"Contribution of each shock in {name}", shown)
+    for name, table in findings.welfare.items():
+        shown = table.loc[table["total"].abs().nlargest(20).index] if len(table) > 20 else table
+        more = f": the {len(shown)} largest of {len(table)}" * (len(shown) < len(table))
+        yield Comparison(f"EV along the path, and its parts, in {name}{more}", without_rounding(shown))
     for name, found in findings.optima.items():
         title = f"{name}: {found.objective} reaches {number(found.value)}. {found.checks()}"
         yield Comparison(title, found.instruments.head(40))

@@ -7,9 +7,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jaxcge.accounts.arrays.har_reading import MOST_BYTES
 from jaxcge.accounts.bundled import DATA_SETS, data_path, describe_data
 from jaxcge.accounts.reading.decoding import read_bytes
 from jaxcge.accounts.reading.records import read_pairs
+from jaxcge.accounts.world.files import files_in
 from jaxcge.errors import InputError, require_known, suggestion
 from jaxcge.modelling.model import Model
 from jaxcge.study.data import BUILDING_KEYS, sam_of
@@ -29,7 +31,10 @@ KINDS = {
     "energy": Kind("Energy", "from_tables", "read_energy_tables"),
     "regional": Kind("Regional", "from_table", "read_regional_table"),
     "ifpri": Kind("Ifpri", "from_sam", "read_sam"),
+    "gtap": Kind("Gtap", "from_data", "read_world"),
 }
+#: Options of a reader that may name a file, which is then found from the study's folder.
+_MAY_BE_FILES = ("parameter_file", "regions", "sectors", "endowments", "tariffs")
 
 
 class Source(NamedTuple):
@@ -70,8 +75,13 @@ def open_source(section: ModelSection, folder: Path, data: str | Path | None) ->
         )
         raise InputError(f'There is no file {path}, and no bundled data set "{name}". {hint}')
     reading = {key: options.pop(key) for key in _keywords(reader) if key in options}
+    named = {key: beside(folder, value) for key in _MAY_BE_FILES if isinstance(value := reading.get(key), str)}
+    # A parameter file may also be named within the data's own folder or zip.
+    named = {key: file for key, file in named.items() if key != "parameter_file" or file.exists()}
     tables, options, files = (
-        sam_of(path, folder, reading, options) if takes_sam else (reader(path, **reading), options, [])
+        sam_of(path, folder, reading, options)
+        if takes_sam
+        else (reader(path, **reading | named), options, [*named.values()])
     )
     tables.attrs.update(describe_data(name) if name in DATA_SETS else {})
     tables.attrs["names"] = tables.attrs.get("names", {}) | _names(section.names, folder)
@@ -89,10 +99,10 @@ def open_source(section: ModelSection, folder: Path, data: str | Path | None) ->
 
 
 def digest(path: Path) -> str:
-    """The SHA-256 of a file, or of the tables in a folder."""
+    """The SHA-256 of a file, or of the arrays or tables in a folder."""
     total = hashlib.sha256()
-    for file in sorted(path.glob("*.csv")) if path.is_dir() else [path]:
-        total.update(read_bytes(file))
+    for file in files_in(path) or sorted(path.glob("*.csv")) if path.is_dir() else [path]:
+        total.update(read_bytes(file, 4 * MOST_BYTES))
     return total.hexdigest()
 
 

@@ -16,6 +16,7 @@ from jaxcge.report.page import write_report
 from jaxcge.report.roles import filled
 from jaxcge.report.workbook import write_workbook
 from jaxcge.study.study import Study
+from jaxcge.study.world import updated_data
 from jaxcge.sweeps.storage import Folder
 
 FORMAT_VERSION = 2
@@ -107,8 +108,8 @@ def remove_other_draws(out: Path, findings: Findings, given_up: list[str]) -> No
 
 def write_outputs(out: Path, study: Study, findings: Findings, report: bool, excel: bool) -> None:
     """Every file is made in full before any takes the place of an earlier one."""
-    tables = findings.tables()
-    names = [*(f"{name}.csv" for name in tables), *["report.html"] * report, *["results.xlsx"] * excel]
+    tables, others = findings.tables(), updated_data(study, findings)
+    names = [*(f"{name}.csv" for name in tables), *["report.html"] * report, *["results.xlsx"] * excel, *others]
     stale = [file for file in earlier_files(out) if file.name not in (RECORD, *names)]
     if clash := [name for name in (RECORD, *names) if (out / name).resolve() in study.files or (out / name).is_dir()]:
         raise InputError(
@@ -118,6 +119,8 @@ def write_outputs(out: Path, study: Study, findings: Findings, report: bool, exc
         partial = {name: stack.enter_context(writing(out / name)) for name in (RECORD, *names)}
         for name, table in tables.items():
             write_csv(table, partial[f"{name}.csv"])
+        for name, write in others.items():
+            write(partial[name])
         if report:
             write_report(partial["report.html"], findings)
         if excel:

@@ -25,6 +25,7 @@ from jaxcge.study.outputs import remove_earlier, remove_other_draws, write_outpu
 from jaxcge.study.policy import analyse_policy
 from jaxcge.study.study import BASE, Study
 from jaxcge.study.uncertainty import analyse_sensitivity, plan_sweeps
+from jaxcge.study.world import analyse_welfare, require_world
 from jaxcge.sweeps.cluster import connected
 from jaxcge.sweeps.draws import Sweep
 from jaxcge.sweeps.storage import Folder
@@ -53,12 +54,14 @@ def run_study(
     progress = progress or (lambda *_: None)
     study, folder = Study(path, data, model), None if out is None else Path(out)
     _check_names(study)
+    require_world(study)
     plans = plan_sweeps(study)
     with contextlib.nullcontext() if folder is None else exclusive(folder), connected(scheduler) as client:
         restarts = _draws_to_replace(plans, folder, restart)
         findings = _solve_scenarios(study, progress)
         _differentiate(study, findings, progress)
         analyse_policy(study, findings, lambda doing: progress(doing, 0, None))
+        analyse_welfare(study, findings, lambda doing: progress(doing, 0, None))
         analyse_sensitivity(study, findings, functools.partial(progress, "Sobol' indices"))
         _compare(study, findings)
         if folder and restarts:
@@ -141,6 +144,7 @@ def _solve_scenarios(study: Study, progress: Progress) -> Findings:
         notes=list(study.notes),
         failures=[item._replace(cause=item.cause.removeprefix(f"{study.path}, ")) for item in failures],
         table_roles=dict(study.source.table_roles),
+        everything=study.file.outputs is not None and study.file.outputs.everything,
     )
 
 

@@ -53,6 +53,7 @@ class Scenario(Section):
     closure: dict[str, str] = {}
     set: dict[str, Any] = {}
     scale: dict[str, Any] = {}
+    scale_power: dict[str, Any] = {}
     add: dict[str, Any] = {}
     swaps: list[SwapSection] = []
 
@@ -108,6 +109,16 @@ class Decomposition(Section):
     by: str = "parameter"
 
 
+class Welfare(Section):
+    scenarios: Names | None = None
+    by_tax: bool = False
+
+
+class Outputs(Section):
+    everything: bool = False
+    updated_data: bool = False
+
+
 class PolicyUncertainty(Section):
     parameters: dict[str, Any] = {}
     correlations: list[Correlation] = []
@@ -148,3 +159,5 @@ class StudyFile(Section):
     cost_of_funds: CostOfFunds | None = None
     decomposition: Decomposition | None = None
     optimize: Optimize | None = None
+    welfare: Welfare | None = None
+    outputs: Outputs | None = None

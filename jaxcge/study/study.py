@@ -123,7 +123,7 @@ def _named_tables(section: dict[str, Any]) -> Iterator[str]:
 
 
 def apply(scenario: Scenario, model: Model) -> Model:
-    model = model.set(**scenario.set).scale(**scenario.scale).add(**scenario.add)
+    model = model.set(**scenario.set).scale(**scenario.scale).scale_power(**scenario.scale_power).add(**scenario.add)
     for swap in scenario.swaps:
         model = model.swap(swap.hold, swap.free, at=swap.at, how=swap.how, labels=swap.labels)
     return model

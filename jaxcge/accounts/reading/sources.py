@@ -13,6 +13,9 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
+from jaxcge.accounts.arrays.gdx import is_gdx, parse_gdx
+from jaxcge.accounts.arrays.har_reading import is_har, parse_har
+from jaxcge.accounts.arrays.header import Header
 from jaxcge.accounts.reading.decoding import MOST_BYTES, decode, read_bytes
 from jaxcge.accounts.reading.grid import Grid, NoTable, column_name, label_of, require_size
 from jaxcge.accounts.reading.numbers import has_numbers, is_numeric
@@ -98,12 +101,30 @@ def _whole_grids(source: Source, sheet: str | None, encoding: str | None) -> Ite
     content, name = read_bytes(Path(source).expanduser()), Path(source).name
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         yield from sheets_of(content, name, sheet)
+    elif is_har(content) or is_gdx(content):
+        yield from _from_arrays((parse_har if is_har(content) else parse_gdx)(content, name), name, sheet)
     elif sheet is not None:
         raise InputError(f'{name} is not a workbook, so it has no sheet "{sheet}". Leave the sheet out.')
     elif content.startswith(b"PAR1"):
         yield _from_parquet(content, name)
     else:
         yield _from_text(_unpacked(content, name) if content.startswith(b"\x1f\x8b") else content, name, encoding)
+
+
+def _from_arrays(headers: dict[str, Header], name: str, sheet: str | None) -> Iterator[Grid]:
+    """Each labelled matrix of a HAR or GDX file counts as a sheet."""
+    matrices = {key: header for key, header in headers.items() if len(header.labels) == 2}
+    chosen = [key for key in matrices if sheet is None or key.casefold() == sheet.casefold()]
+    if not chosen:
+        wanted = "" if sheet is None else f' called "{sheet}"'
+        remedy = f"Name one of: {listing(matrices)}." if matrices else "Save the table with two labelled axes."
+        raise InputError(f"{name} holds no matrix with labels{wanted}. {remedy}")
+    for key in chosen:
+        rows, columns = matrices[key].labels
+        frame = pd.DataFrame(matrices[key].values, list(rows), list(columns))
+        if matrices[key].omits_zeros and 2 * len({*rows} & {*columns}) > len(every := [*dict.fromkeys(rows + columns)]):
+            frame = frame.reindex(index=every, columns=every, fill_value=0.0)
+        yield dataclasses.replace(_from_frame(frame, f'{name}, "{key}"'), sheet=key)
 
 
 def _unpacked(content: bytes, name: str) -> bytes:
