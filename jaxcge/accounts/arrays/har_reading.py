@@ -4,9 +4,10 @@ The file is a list of records, each between two copies of its length. A record o
 records up to the next such one describe it and hold its data. Arrays are stored with their first index fastest.
 """
 
+import contextlib
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,9 @@ MOST_BYTES = 2**30
 _FOUR = struct.pack("<i", 4)
 #: The rank of every real array, which is padded with axes of one entry.
 RANK = 7
+#: Enough of a file to tell its format.
+OPENING = 64
+_MOST_UNNAMED = 1_000_000
 
 
 class _DamagedError(Exception):
@@ -31,7 +35,15 @@ def is_har(content: bytes) -> bool:
 
 def read_har(path: str | Path) -> dict[str, Header]:
     """Every header of a GEMPACK file (.har, .prm, .upd, .sl4), by name. Real numbers come in double precision."""
-    return parse_har(read_bytes(Path(path).expanduser(), MOST_BYTES), Path(path).name)
+    return parse_har(read_if(is_har, Path(path).expanduser()), Path(path).name)
+
+
+def read_if(is_wanted: Callable[[bytes], bool], path: Path) -> bytes:
+    """The whole file, or only its opening if that shows another format."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        if not is_wanted(opening := file.read(OPENING)):
+            return opening
+    return read_bytes(path, MOST_BYTES)
 
 
 def parse_har(content: bytes, source: str) -> dict[str, Header]:
@@ -40,11 +52,12 @@ def parse_har(content: bytes, source: str) -> dict[str, Header]:
             f"{source} is not a HAR file, or is one from an old Lahey compiler. If ViewHAR opens it, save it anew."
         )
     headers: dict[str, Header] = {}
-    room = MOST_NUMBERS
+    room, seen = MOST_NUMBERS, set()
     for name, records in split_headers(content, source):
+        if name.upper() in seen:
+            raise InputError(f'{source} has two headers called "{name}". Fetch it again, or remove one in ViewHAR.')
+        seen.add(name.upper())
         try:
-            if name.upper() in map(str.upper, headers):
-                raise _DamagedError
             headers[name] = _header(records, room, f'{source}, header "{name}"')
         except InputError:
             raise
@@ -85,7 +98,10 @@ def _integers(record: memoryview, count: int, at: int = 0) -> tuple[int, ...]:
 def _header(records: list[memoryview], room: int, where: str) -> Header:
     kind, title, rest = _text(records[0][:6]), _text(records[0][6:76]), iter(records[1:])
     shape = _integers(records[0], _integers(records[0], 1, 76)[0], 80)
-    if min(shape) < 0 or len(shape) != (2 if kind[:1] in "12" else RANK):
+    if min(shape, default=0) < 0 or (len(shape) != 2 if kind[:1] in "12" else len(shape) > RANK):
+        raise _DamagedError
+    # Nothing is allocated for values that the file is too short to hold.
+    if kind.endswith("FULL") and math.prod(shape) * (1 if kind[1] == "C" else 4) > sum(map(len, records)):
         raise _DamagedError
     if math.prod(max(size, 1) for size in shape) > room:
         raise InputError(f"{where} takes the file past the limit of {MOST_NUMBERS:,} numbers. Aggregate it first.")
@@ -96,15 +112,17 @@ def _header(records: list[memoryview], room: int, where: str) -> Header:
         return Header(_assembled(shape, boxes, "<i4" if kind[1] == "I" else "<f4"), title=title)
     if kind not in ("REFULL", "RESPSE", "RLFULL", "RLSPSE"):
         raise InputError(f'{where} has the type "{kind}", which cannot be read. Remove that header in ViewHAR.')
+    shape += (1,) * (RANK - len(shape))
     coefficient, sets, labels = _labels(rest, shape) if kind[1] == "E" else ("", (), ())
+    rank = max([len(sets), *(k + 1 for k, size in enumerate(shape) if size != 1)])
+    if sets and rank > len(sets):
+        raise _DamagedError
     next(rest)
     if kind.endswith("SPSE"):
         values = _scattered(shape, rest)
     else:
-        values = _assembled(shape, ((_integers(ends, 2 * RANK, 4), next(rest)[4:]) for ends in rest), "<f4")
-    rank = max([len(sets), *(k + 1 for k, size in enumerate(shape) if size != 1)])
-    if sets and rank > len(sets):
-        raise _DamagedError
+        pairs = zip(rest, rest, strict=True)
+        values = _assembled(shape, ((_integers(ends, 2 * RANK, 4), data[4:]) for ends, data in pairs), "<f4")
     return Header(values.reshape(shape[:rank]), sets, labels, title, coefficient)
 
 
@@ -113,7 +131,7 @@ def _strings(records: Iterator[memoryview], count: int, width: int) -> list[str]
     # Even an empty list has a record.
     for record in records:
         here = _integers(record, 3)[2]
-        if len(record) != 12 + here * width or here > count:
+        if len(record) != 12 + here * width or here > count or (here and not width):
             raise _DamagedError
         found += [_text(record[12 + k * width : 12 + (k + 1) * width]) for k in range(here)]
         if len(found) >= count:
@@ -131,6 +149,8 @@ def _labels(records: Iterator[memoryview], shape: tuple[int, ...]) -> tuple[str,
     listed: dict[str, tuple[str, ...]] = {}
     labels = []
     for name, size, flag in zip(sets, shape[:rank], bytes(first[28 + 12 * rank :][:rank]), strict=True):
+        if flag != ord("k") and size > _MOST_UNNAMED:
+            raise _DamagedError
         if flag == ord("k") and name not in listed:
             listed[name] = tuple(_strings(records, size, 12))
         labels.append(listed[name] if flag == ord("k") else tuple(str(k + 1) for k in range(size)))
@@ -154,16 +174,18 @@ def _assembled(shape: tuple[int, ...], boxes: Iterator[tuple[tuple[int, ...], me
 
 
 def _scattered(shape: tuple[int, ...], records: Iterator[memoryview]) -> np.ndarray:
-    flat, totals, every = np.zeros(math.prod(shape)), set(), []
+    totals, places, numbers = set(), [], []
     for record in records:
         _, total, here = _integers(record, 3)
-        places = np.frombuffer(record[12 : 12 + 4 * here], "<i4").astype(int) - 1
-        if len(record) != 12 + 8 * here or (places < 0).any():
+        if len(record) != 12 + 8 * here:
             raise _DamagedError
-        with np.errstate(invalid="ignore"):
-            flat[places] = np.frombuffer(record[12 + 4 * here :], "<f4")
         totals.add(total)
-        every.append(places)
-    if totals != {len(np.unique(np.concatenate(every)))}:
+        places.append(np.frombuffer(record[12 : 12 + 4 * here], "<i4"))
+        numbers.append(np.frombuffer(record[12 + 4 * here :], "<f4"))
+    every = np.concatenate(places).astype(int) - 1
+    if totals != {len(every), len(np.unique(every))} or len(totals) > 1 or (every < 0).any():
         raise _DamagedError
+    flat = np.zeros(math.prod(shape))
+    with np.errstate(invalid="ignore"):
+        flat[every] = np.concatenate(numbers)
     return flat.reshape(shape, order="F")

@@ -3,7 +3,7 @@
 import itertools
 import math
 import struct
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,13 +27,15 @@ def write_har(headers: Any, path: Any) -> None:
     """
     if isinstance(headers, str | Path):
         headers, path = path, headers
+    if not isinstance(path, str | Path):
+        raise InputError(f"Expected the path of the file to write; got {type(path).__name__}.")
     content = har_bytes(headers, Path(path).name)
     with writing(Path(path).expanduser()) as partial:
         partial.write_bytes(content)
 
 
 def har_bytes(headers: Mapping[str, Any], target: str) -> bytes:
-    if not isinstance(headers, Mapping) or not headers or len({str(name).upper() for name in headers}) < len(headers):
+    if not isinstance(headers, Mapping) or not headers or _has_repeats(headers):
         raise InputError(f"{target} needs one or more headers, by names that differ in more than letter case.")
     records = []
     for name, given in headers.items():
@@ -44,13 +46,23 @@ def har_bytes(headers: Mapping[str, Any], target: str) -> bytes:
     return b"".join(_integers(len(record)) + record + _integers(len(record)) for record in records)
 
 
+def _has_repeats(names: Collection[Any]) -> bool:
+    """GEMPACK ignores letter case and padding."""
+    return len({str(name).strip().upper() for name in names}) < len(names)
+
+
 def _as_header(given: Any) -> Header:
-    if not isinstance(given, pd.DataFrame | pd.Series):
-        return given if isinstance(given, Header) else Header(np.asarray(given))
-    if any(axis.nlevels > 1 for axis in given.axes):
+    if isinstance(given, Header):
+        return given
+    is_table = isinstance(given, pd.DataFrame | pd.Series)
+    if is_table and any(axis.nlevels > 1 for axis in given.axes):
         raise InputError("its index has several levels. Give a Header, with labels for each axis.")
-    labels = tuple(tuple(map(str, axis)) for axis in given.axes)
-    return Header(given.to_numpy(float), tuple(f"SET{labels.index(axis) + 1}" for axis in labels), labels)
+    try:
+        values = given.to_numpy(float) if is_table else np.asarray(given)
+    except (ValueError, TypeError):
+        raise InputError("it has text among its numbers, or rows of unequal length. Correct it.") from None
+    labels = tuple(tuple(map(str, axis)) for axis in given.axes) if is_table else ()
+    return Header(values, labels=labels)
 
 
 def _integers(*numbers: int) -> bytes:
@@ -58,7 +70,9 @@ def _integers(*numbers: int) -> bytes:
 
 
 def _padded(text: str, width: int, what: str = "text") -> bytes:
-    if len(str(text)) > width or not all(ord(letter) < 256 for letter in str(text)) or (what == "name" and not text):
+    if what == "name" and not str(text).strip():
+        raise InputError("it has no name. Give it one.")
+    if len(str(text)) > width or not all(ord(letter) < 256 for letter in str(text)):
         raise InputError(f'the {what} "{text}" must be at most {width} Latin characters. Rename it.')
     return str(text).encode("latin-1").ljust(width)
 
@@ -121,6 +135,8 @@ def _labels(header: Header, name: str) -> list[bytes]:
     distinct = dict(zip(sets, header.labels, strict=False))
     if tuple(map(len, header.labels)) != header.shape or [distinct.get(key) for key in sets] != [*header.labels]:
         raise InputError("it needs a set for each axis, with one label for each entry. Correct its labels.")
+    if repeating := [key for key, labels in distinct.items() if _has_repeats(labels)]:
+        raise InputError(f"the labels of {repeating[0]} repeat, if letter case is ignored. Rename one.")
     first = _integers(len(distinct), 1, len(sets)) + _padded(header.coefficient or name, 12) + _integers(1)
     first += b"".join(_padded(key, 12, "set") for key in sets) + b"k" * len(sets) + _integers(*[0] * (len(sets) + 1))
     return [first, *(record for labels in distinct.values() for record in _strings(labels, 12, "label"))]

@@ -112,19 +112,31 @@ def _whole_grids(source: Source, sheet: str | None, encoding: str | None) -> Ite
 
 
 def _from_arrays(headers: dict[str, Header], name: str, sheet: str | None) -> Iterator[Grid]:
-    """Each labelled matrix of a HAR or GDX file counts as a sheet."""
-    matrices = {key: header for key, header in headers.items() if len(header.labels) == 2}
+    """Each labelled matrix of a HAR or GDX file counts as a sheet. So does "SAM/USA", where SAM has a third axis."""
+    matrices = {key: (header, header.values) for key, header in headers.items() if len(header.labels) == 2}
+    if sheet is not None or not matrices:
+        matrices |= {
+            f"{key}/{label}": (header, header.values[:, :, k])
+            for key, header in headers.items()
+            if len(header.labels) == 3
+            for k, label in enumerate(header.labels[2])
+        }
     chosen = [key for key in matrices if sheet is None or key.casefold() == sheet.casefold()]
     if not chosen:
         wanted = "" if sheet is None else f' called "{sheet}"'
-        remedy = f"Name one of: {listing(matrices)}." if matrices else "Save the table with two labelled axes."
+        near = [key for key in matrices if key.casefold().startswith(f"{sheet}/".casefold())] or matrices
+        remedy = f"Name one of: {listing(near)}." if matrices else "Save the table with two labelled axes."
         raise InputError(f"{name} holds no matrix with labels{wanted}. {remedy}")
     for key in chosen:
-        rows, columns = matrices[key].labels
-        frame = pd.DataFrame(matrices[key].values, list(rows), list(columns))
-        if matrices[key].omits_zeros and 2 * len({*rows} & {*columns}) > len(every := [*dict.fromkeys(rows + columns)]):
+        (header, values), source = matrices[key], f'{name}, "{key}"'
+        rows, columns = header.labels[:2]
+        require_size(len(rows), len(columns), source)
+        frame = pd.DataFrame(values, list(rows), list(columns))
+        if header.omits_zeros and 2 * len({*rows} & {*columns}) > len(every := [*dict.fromkeys(rows + columns)]):
             frame = frame.reindex(index=every, columns=every, fill_value=0.0)
-        yield dataclasses.replace(_from_frame(frame, f'{name}, "{key}"'), sheet=key)
+        # A missing number must not pass for a blank, which is zero.
+        frame = frame.astype(object).where(frame.notna(), "NaN")
+        yield dataclasses.replace(_from_frame(frame, source), sheet=key)
 
 
 def _unpacked(content: bytes, name: str) -> bytes:
