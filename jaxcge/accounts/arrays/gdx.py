@@ -1,17 +1,30 @@
 """Read GAMS's GDX files, through GAMS's own libraries."""
 
+import contextlib
+import importlib.util
 import math
+import pickle
+import struct
+import subprocess
+import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import psutil
 
-from jaxcge.accounts.arrays.har_reading import MOST_BYTES
+from jaxcge.accounts.arrays import gdx_unpacking
+from jaxcge.accounts.arrays.har_reading import read_if
 from jaxcge.accounts.arrays.header import MOST_NUMBERS, Header
-from jaxcge.accounts.reading.decoding import read_bytes
 from jaxcge.errors import InputError
+
+_INSTALL = 'In jaxcge\'s folder, run: pip install ".[gdx]"'
+_INDEX_MARK, _LAST_MARK = struct.pack("<i", 19510624), b"\x06_DOMS_"
+# What reading may take: so much for any file, and so much more for each of its bytes.
+_SECONDS, _MEMORY = (8, 4e-6), (600 * 2**20, 300)
 
 
 def is_gdx(content: bytes) -> bool:
@@ -20,48 +33,74 @@ def is_gdx(content: bytes) -> bool:
 
 def read_gdx(path: str | Path) -> dict[str, Header]:
     """The parameters and the simple sets of a GDX file, by name. This needs the "gdx" extra."""
-    return parse_gdx(read_bytes(Path(path).expanduser(), MOST_BYTES), Path(path).name)
+    return parse_gdx(read_if(is_gdx, Path(path).expanduser()), Path(path).name)
 
 
 def parse_gdx(content: bytes, source: str) -> dict[str, Header]:
     if not is_gdx(content):
         raise InputError(f"{source} is not a GDX file. Check the path.")
-    try:
-        import gamspy_base
-        from gams import transfer
-    except ImportError:
-        raise InputError(
-            f"{source} is a GDX file, which only GAMS's libraries can read. In jaxcge's folder, run: "
-            'pip install ".[gdx]"'
-        ) from None
-    with tempfile.TemporaryDirectory() as folder:
-        (copy := Path(folder, "data.gdx")).write_bytes(content)
-        try:
-            symbols = transfer.Container(str(copy), system_directory=gamspy_base.directory)
-        except Exception:
-            raise InputError(f"{source} is damaged or cut short. Fetch it again.") from None
-    lists = {each.name: _column(each, 0) for each in symbols.getSets() if each.dimension == 1}
+    if not all(importlib.util.find_spec(name) for name in ("gams", "gamspy_base")):
+        raise InputError(f"{source} is a GDX file, which only GAMS's libraries can read. {_INSTALL}")
+    if (found := _unpacked(content, source) if _is_whole(content) else None) is None:
+        raise InputError(f"{source} is damaged or cut short. Fetch it again.")
+    lists, parameters = found
     headers, room = {name: Header(np.array(labels, str)) for name, labels in lists.items()}, MOST_NUMBERS
-    for each in symbols.getParameters():
-        headers[each.name] = _dense(each, lists, room, source)
-        room -= headers[each.name].values.size
+    lists = {name.casefold(): labels for name, labels in lists.items()}
+    for name, symbol in parameters.items():
+        headers[name] = _dense(symbol, lists, room, f'{source}: "{name}"')
+        room -= headers[name].values.size
     return headers
 
 
-def _column(symbol: Any, axis: int) -> list[str]:
-    return [] if symbol.records is None else symbol.records.iloc[:, axis].astype(str).tolist()
+def _is_whole(content: bytes) -> bool:
+    """GAMS's libraries read on past the end of a cut file. Its index says where each part starts."""
+    start = content.index(b"GAMSGDX") + 7
+    if (index := content.find(_INDEX_MARK, start, start + 600)) < 0 or len(content) < index + 52:
+        return False
+    version, is_compressed = struct.unpack_from("<2i", content, start)
+    starts = struct.unpack_from("<6q" if version > 5 else "<4i", content, index + 4)
+    if not 0 <= min(starts) <= (at := max(starts)) < len(content):
+        return False
+    if not is_compressed:
+        return content.count(_LAST_MARK, at) >= 3 if starts[5:] == (at,) else content.endswith(b"_")
+    # A compressed block starts with its kind and its length.
+    while at < len(content):
+        at += 3 + int.from_bytes(content[at + 1 : at + 3], "big")
+    return at == len(content)
 
 
-def _dense(symbol: Any, lists: dict[str, list[str]], room: int, source: str) -> Header:
-    sets = tuple(symbol.domain_names)
-    columns = [_column(symbol, axis) for axis in range(len(sets))]
-    labels = [tuple(dict.fromkeys([*lists.get(name, ()), *own])) for name, own in zip(sets, columns, strict=True)]
+def _unpacked(content: bytes, source: str) -> Any:
+    """None if the libraries fail, or take far more time or memory than a sound file of this size needs."""
+    seconds, memory = (least + rate * len(content) for least, rate in (_SECONDS, _MEMORY))
+    with tempfile.TemporaryDirectory() as folder:
+        copy, plain = Path(folder, "data.gdx"), Path(folder, "data.pickle")
+        copy.write_bytes(content)
+        command = [sys.executable, "-P", gdx_unpacking.__file__, str(copy), str(plain)]
+        with psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
+            try:
+                while child.poll() is None:
+                    with contextlib.suppress(psutil.Error):
+                        if child.cpu_times().user > seconds or child.memory_info().rss > memory:
+                            return None
+                    time.sleep(0.01)
+                status = child.poll()
+            finally:
+                with contextlib.suppress(psutil.Error):
+                    child.kill()
+        if status == gdx_unpacking.NO_LIBRARIES:
+            raise InputError(f"{source} is a GDX file, and GAMS's libraries do not load. {_INSTALL} --upgrade")
+        return None if status else pickle.loads(plain.read_bytes())
+
+
+def _dense(symbol: dict[str, Any], lists: dict[str, list[str]], room: int, where: str) -> Header:
+    axes = zip(symbol["sets"], symbol["columns"], strict=True)
+    labels = tuple(tuple(dict.fromkeys([*lists.get(name.casefold(), ()), *own])) for name, (own, _) in axes)
     if math.prod(map(len, labels)) > room:
-        raise InputError(
-            f'{source}: "{symbol.name}" takes the file past the limit of {MOST_NUMBERS:,} numbers. Unload less.'
-        )
+        raise InputError(f"{where} takes the file past the limit of {MOST_NUMBERS:,} numbers. Unload less.")
     values = np.zeros([len(axis) for axis in labels])
-    if symbol.records is not None and len(symbol.records):
-        places = tuple(pd.Index(axis).get_indexer(own) for axis, own in zip(labels, columns, strict=True))
-        values[places] = symbol.records["value"].to_numpy() if places else symbol.records["value"].iloc[0]
-    return Header(values + 0.0, sets, tuple(labels), symbol.description, omits_zeros=True)
+    if len(symbol["values"]):
+        columns = zip(labels, symbol["columns"], strict=True)
+        places = tuple(pd.Index(axis).get_indexer(own)[codes] for axis, (own, codes) in columns)
+        # GAMS's EPS comes as a negative zero.
+        values[places] = (symbol["values"] if places else symbol["values"][0]) + 0.0
+    return Header(values, symbol["sets"], labels, symbol["title"], omits_zeros=True)
