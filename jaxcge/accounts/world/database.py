@@ -27,7 +27,7 @@ PARAMETERS = {
 AXES = FLOWS | PARAMETERS
 MOBILITIES = ("mobile", "sluggish", "fixed")
 # GTAP's own data are off by up to 1e-4 of small flows, through single precision.
-_TOLERATED = 1e-3
+_TOLERATED, _USUAL_GAP = 1e-3, 1e-4
 # As a share of world income.
 _NEGLIGIBLE = 1e-9
 
@@ -80,9 +80,10 @@ def _identities(data: WorldData) -> list[tuple[str, str, np.ndarray, np.ndarray]
     ]
 
 
-def require_sound(data: WorldData) -> None:
-    """Every number is there, no flow is negative, and the accounts balance as well as single precision allows."""
-    source, world = data.attrs.get("source", "The data"), np.nansum(np.abs(data.arrays["EVFP"]))
+def require_sound(data: WorldData) -> list[str]:
+    """Every number is there, no flow is negative, and the accounts balance. It gives notes on gaps that it lets by."""
+    source, earned, notes = data.attrs.get("source", "The data"), data.arrays["EVFP"], []
+    world = np.abs(earned[np.isfinite(earned)]).sum()
     for name, values in data.arrays.items():
         is_wrong = ~np.isfinite(values)
         if name in FLOWS and name != "SAVE":
@@ -93,10 +94,14 @@ def require_sound(data: WorldData) -> None:
                 f"{source}: {name} is {values.flat[first]:g} at {_place(data.labels_of(name), first)}. Correct it."
             )
     for words, letters, one, other in _identities(data):
-        excess = np.abs(one - other) - _TOLERATED * np.maximum(np.abs(one), np.abs(other)) - _NEGLIGIBLE * world
-        if (excess > 0).any():
-            worst, labels = excess.argmax(), tuple(data.sets[SETS[letter]] for letter in letters)
-            raise InputError(
-                f"{source} does not balance: {words} {_place(labels, worst)} are {one.flat[worst]:,.7g} and "
-                f"{other.flat[worst]:,.7g}. Use the data base as it was published, or correct those cells."
-            )
+        gap, size = np.abs(one - other) - _NEGLIGIBLE * world, np.maximum(np.abs(one), np.abs(other))
+        if (gap > _USUAL_GAP * size).any():
+            worst = (gap / np.where(size == 0, 1.0, size)).argmax()
+            place = _place(tuple(data.sets[SETS[letter]] for letter in letters), worst)
+            fact = f"{words} {place} are {one.flat[worst]:,.7g} and {other.flat[worst]:,.7g}"
+            if (gap > _TOLERATED * size).any():
+                raise InputError(
+                    f"{source} does not balance: {fact}. Use the data base as it was published, or correct those cells."
+                )
+            notes.append(f"{source} balances only roughly, and is used as it is: {fact}.")
+    return notes

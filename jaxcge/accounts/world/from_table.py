@@ -1,10 +1,12 @@
 """GTAP's data base from a world input-output table, with what the table lacks assumed."""
 
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxcge.accounts.reading.records import read_records
 from jaxcge.accounts.world.aggregation import matching
@@ -20,17 +22,17 @@ _RETURN_ON_CAPITAL = 0.1
 def _tariffs(given: Any, table: WorldTable) -> np.ndarray:
     """By commodity, source and destination. The narrowest pattern wins."""
     axes = (table.sectors, table.regions, table.regions)
-    if isinstance(given, str | Path):
+    if isinstance(given, str | Path | pd.DataFrame):
         records = read_records(given, ["commodity", "source", "destination"], ["tariff"])
         entries = [(row[:3], row[3]) for row in records.itertuples(index=False)]
     else:
-        by_label = given if isinstance(given, Mapping) else {"*/*/*": 0.0 if given is None else given}
+        by_label = given if isinstance(given, Mapping | pd.Series) else {"*/*/*": 0.0 if given is None else given}
         entries = [(key if isinstance(key, tuple) else str(key).rsplit("/", 2), rate) for key, rate in by_label.items()]
     rates, cells, seen = np.zeros([len(axis) for axis in axes]), [], {}  # type: ignore[var-annotated]
     places: dict[tuple[int, str], list[int]] = {}
     for patterns, rate in entries:
         name = "/".join(map(str, patterns))
-        if len(patterns) != 3 or isinstance(rate, bool) or not isinstance(rate, int | float) or not -1 < rate < np.inf:
+        if len(patterns) != 3 or isinstance(rate, bool) or not isinstance(rate, Real) or not -1 < float(rate) < np.inf:
             raise InputError(f'A tariff is a fraction by "commodity/source/destination"; got "{name}" = {rate!r}.')
         if seen.setdefault(name.casefold(), rate) != rate:
             raise InputError(f'The tariffs give "{name}" two rates. Keep one.')
@@ -41,9 +43,15 @@ def _tariffs(given: Any, table: WorldTable) -> np.ndarray:
                 raise InputError(
                     f'The tariffs name "{pattern}", which {table.source} lacks. {suggestion(pattern, axis)}'
                 )
-        cells.append((np.ix_(*(places[key] for key in enumerate(patterns))), rate))
-    for where, rate in sorted(cells, key=lambda cell: -rates[cell[0]].size):
-        rates[where] = rate
+        where = np.ix_(*(places[key] for key in enumerate(patterns)))
+        cells.append((rates[where].size + name.count("*") / 4, where, float(rate)))
+    widths = np.zeros(rates.shape)
+    for width, where, value in sorted(cells, key=lambda cell: -cell[0]):
+        is_disputed = (widths[where] == width) & (rates[where] != value)
+        rates[where], widths[where] = np.where(is_disputed, np.nan, value), width
+    if np.isnan(rates).any():
+        cell = "/".join(axis[k] for axis, k in zip(axes, np.argwhere(np.isnan(rates))[0], strict=True))
+        raise InputError(f'Two equally narrow patterns give "{cell}" different tariffs. Give that label its own rate.')
     return rates
 
 
@@ -55,8 +63,8 @@ def _usable_flows(table: WorldTable, notes: list[str]) -> np.ndarray:
     flows = np.concatenate([table.flows[:, :, :count], np.stack(uses, 2)], 2)
     if (flows < 0).any():
         notes.append(
-            f"Inventories count as investment. {(flows < 0).sum():,} sales that are then negative were set to 0, which "
-            f"adds {-flows[flows < 0].sum() / flows.sum():.2%} to world output."
+            f"{(flows < 0).sum():,} sales are negative, even with inventories added to investment. They were set to 0, "
+            f"which adds {-flows[flows < 0].sum():,.10g} to a world output of {flows.sum():,.10g}."
         )
     return np.maximum(flows, 0)
 
@@ -79,6 +87,11 @@ def world_from_table(table: WorldTable, tariffs: Any, labor_share: float) -> Wor
         raise InputError(f"{table.source}: {named(idle)} buys inputs but sells nothing. Correct its row or its column.")
     if not (spends := (home + imported)[:, count].any(0)).all():
         raise InputError(f"{table.source}: {table.regions[spends.argmin()]} has no household demand. Add its column.")
+    if not flows[:, :, -1].any():
+        raise InputError(
+            f"{table.source} has no investment in any region, and the model needs some to finance trade balances. "
+            "Give investment its own columns, or name them in final_uses."
+        )
     value_added = np.where(output > inputs, output - inputs, _LEAST_VALUE_ADDED * output)
     if (losing := (output <= inputs) & (output > 0)).any():
         notes.append(
@@ -109,10 +122,19 @@ def world_from_table(table: WorldTable, tariffs: Any, labor_share: float) -> Wor
     notes += [
         "Assumed, as the table does not say: output is the sum of sales, and value added (with all taxes and margins) "
         f"is what inputs leave of it. Labor earns {labor_share:.0%} of that and capital the rest, and both are mobile. "
-        "There are no margins, no depreciation and no taxes" + " but the tariffs given" * bool(rates.any()) + ".",
+        "There are no margins, no depreciation and no taxes" + " but the tariffs given" * bool(rates.any()) + ". "
+        "Inventories count as investment, and saving is what consumption leaves of income. Every population is 1, "
+        f"and capital earns {_RETURN_ON_CAPITAL:.0%} of its stock. All users of an import buy it from the same mix of "
+        "sources, and a region's sales to itself are domestic.",
         "Assumed, unless you set them: armington 2.5, source_elasticity 5, Cobb-Douglas value added, households and "
         "government, and fixed proportions elsewhere. Investment keeps its regional shares.",
     ]
+    if rates.any():
+        notes.append(
+            "The table's flows are taken to be before tariffs. Buyers pay those on top, out of value added or saving."
+        )
+    if (output == 0).any():
+        notes.append(f"Nothing is made by {named(output == 0)}, and that stays so under any shock.")
     if (rates > 1).any():
         notes.append(f"Tariffs are fractions, and some of those given exceed 100%: the largest is {rates.max():.0%}.")
     attrs = {"source": table.source, "unit": "", "notes": notes}

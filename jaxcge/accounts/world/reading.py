@@ -27,22 +27,28 @@ def read_world(
     tariffs: Any = None,
     labor_share: float | None = None,
     final_uses: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> WorldData:
     """From a folder or a zip of GTAP's files, from a world input-output table, or the made-up "world_demo".
 
-    `regions`, `sectors` and `endowments` aggregate it. `tariffs`, `labor_share` and `final_uses` are for a table.
+    `regions`, `sectors` and `endowments` aggregate it. `sheet`, and the options from `tariffs` on, are for a table.
     """
     is_bundled = isinstance(source, str) and source == _BUNDLED
     path = data_path(_BUNDLED) if is_bundled else Path(source).expanduser() if isinstance(source, str | Path) else None
-    if path is not None and (holds_arrays(path) or not path.exists()):
-        if any(option is not None for option in (sheet, tariffs, labor_share, final_uses)):
-            raise InputError(f"sheet, tariffs, labor_share and final_uses are for a table. Leave them out for {path}.")
+    if path is not None and not path.exists():
+        raise InputError(f"There is no file or folder {path}. Check the path.")
+    if path is not None and holds_arrays(path):
+        options = {"sheet": sheet, "tariffs": tariffs, "labor_share": labor_share, "final_uses": final_uses}
+        for name, option in (options | {"encoding": encoding, "decimal": decimal}).items():
+            if option is not None:
+                raise InputError(f"{name} is for an input-output table, and {path} holds GTAP's files. Leave it out.")
         data = read_gtap_files(path, parameter_file)
         data.attrs.update(describe_data(_BUNDLED) if is_bundled else {})
     elif parameter_file is not None:
         raise InputError("A table takes no parameter_file. Give its elasticities as parameters of the model.")
     else:
-        table = read_world_table(source, sheet, final_uses)
+        table = read_world_table(source, sheet, final_uses, encoding, decimal)
         data = world_from_table(table, tariffs, _LABOR_SHARE if labor_share is None else labor_share)
-    require_sound(data)
+    data.attrs["notes"] = [*data.attrs["notes"], *require_sound(data)]
     return aggregated(data, regions, sectors, endowments)
