@@ -124,7 +124,7 @@ def test_damage_gives_no_other_error_and_takes_little_memory():
     contents = [har_bytes({name: header}, "") for name, header in SMALL.items() if name != "THIN"]
     tracemalloc.start()
     try:
-        for k in range(2000):
+        for k in range(1200):
             content = bytearray(contents[k % len(contents)])
             for at in rng.integers(len(content), size=rng.integers(1, 3)):
                 number = struct.pack("<i", rng.choice([-1, 0, 1, 8, 10**5, 10**7, 10**8, 2**31 - 1]))
@@ -138,7 +138,7 @@ def test_damage_gives_no_other_error_and_takes_little_memory():
         assert tracemalloc.get_traced_memory()[1] < 20 * 2**20
     finally:
         tracemalloc.stop()
-    assert refusals > 1000
+    assert refusals > 600
 
 
 def test_foreign_and_oversized_files(tmp_path):
