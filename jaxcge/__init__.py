@@ -52,14 +52,18 @@ if TYPE_CHECKING:
     from jaxcge.numerics.root_finder import Newton
     from jaxcge.policy.decomposition import decompose
     from jaxcge.policy.funds import marginal_cost_of_funds
+    from jaxcge.policy.game import Game
     from jaxcge.policy.goals import Constraint, Instrument, SocialWelfare
+    from jaxcge.policy.nash import nash
     from jaxcge.policy.optimize import optimize
     from jaxcge.policy.optimum import Optimum
+    from jaxcge.policy.players import Player
     from jaxcge.report.page import write_report
     from jaxcge.report.plots import (
         plot_changes,
         plot_decomposition,
         plot_distribution,
+        plot_game,
         plot_gradient,
         plot_indices,
         plot_optimum,
@@ -95,6 +99,7 @@ __all__ = [
     "Energy",
     "Flow",
     "Free",
+    "Game",
     "Government",
     "Gtap",
     "Header",
@@ -109,6 +114,7 @@ __all__ = [
     "Newton",
     "NotASamError",
     "Optimum",
+    "Player",
     "Positive",
     "Range",
     "Regional",
@@ -141,11 +147,13 @@ __all__ = [
     "load_sam",
     "load_sweep",
     "marginal_cost_of_funds",
+    "nash",
     "optimize",
     "parameter",
     "plot_changes",
     "plot_decomposition",
     "plot_distribution",
+    "plot_game",
     "plot_gradient",
     "plot_indices",
     "plot_optimum",
@@ -213,6 +221,7 @@ _PUBLIC = {
     "sensitivity.tornado": ["tornado"],
     "report.page": ["write_report"],
     "report.plots": [
+        "plot_game",
         "plot_changes",
         "plot_decomposition",
         "plot_distribution",
@@ -242,6 +251,9 @@ _PUBLIC = {
     "models.gtap.decomposition": ["decompose_welfare"],
     "models.gtap.gempack": ["write_gtap"],
     "models.gtap.solution": ["gempack_results"],
+    "policy.nash": ["nash"],
+    "policy.players": ["Player"],
+    "policy.game": ["Game"],
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
 

@@ -16,7 +16,7 @@ from jaxcge.modelling.model import Values
 from jaxcge.xla.compiling import compiled
 
 
-@compiled(static=("form",))
+@compiled(static=("form",), seldom=True)
 def _pull_back(
     numbers: Any, z: Array, of_residual: Array, of_values: Values, form: Form
 ) -> tuple[Array, Values, Values]:

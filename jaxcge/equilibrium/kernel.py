@@ -50,7 +50,7 @@ def _with_matrix(numbers: Any, progress: Array, point: Array, setting: Setting |
     return jacobian(function, _or_origin(form, numbers, point), has_aux=True)
 
 
-@compiled(static=("form",))
+@compiled(static=("form",), seldom=True)
 def _without_matrix(numbers: Any, progress: Array, point: Array, setting: Setting | None, form: Form) -> Any:
     return None, _reading(form, numbers, progress, _or_origin(form, numbers, point), setting)[1]
 
@@ -60,7 +60,7 @@ def _residual(numbers: Any, progress: Array, point: Array, setting: Setting | No
     return _reading(form, numbers, progress, point, setting)[0]
 
 
-@compiled(static=("form",), keeps=False)
+@compiled(static=("form",), keeps=False, seldom=True)
 def _linearised(numbers: Any, progress: Array, point: Array, setting: Setting | None, form: Form) -> Any:
     """The Jacobian as a function that holds its intermediate values, so that a product takes no power or log."""
     return jax.linearize(lambda z: _reading(form, numbers, progress, z, setting)[0], point)[1]

@@ -13,6 +13,7 @@ from jaxcge.numerics.linear import SINGULAR_ABOVE, Standing, generic_vector
 from jaxcge.numerics.lu import back_solve, factorise
 
 _TANGENTS_AT_ONCE = 256
+_SOLVES_WORTH_AN_INVERSE = 4
 
 
 def jacobian(function: Callable[[Array], Any], z: Array, has_aux: bool = False) -> Any:
@@ -65,10 +66,18 @@ class Dense:
 
 class DenseInPython:
     def __init__(self, matrix: Any) -> None:
-        self.matrix = np.asarray(matrix)
+        self.matrix, self._solves = np.asarray(matrix), 0
+
+    @functools.cached_property
+    def _inverse(self) -> np.ndarray:
+        return np.linalg.inv(self.matrix)
 
     def solve(self, right: Any, transposed: bool = False) -> np.ndarray:
+        self._solves += 1
         try:
+            # NumPy keeps no factors, and SciPy is slow to import.
+            if self._solves > _SOLVES_WORTH_AN_INVERSE:
+                return (self._inverse.T if transposed else self._inverse) @ right
             return np.linalg.solve(self.matrix.T if transposed else self.matrix, right)
         except np.linalg.LinAlgError:
             return np.full(np.shape(right), np.nan)

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple, TypeVar
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 
 from jaxcge.equilibrium.chain import Chain, Link, Placement
 from jaxcge.equilibrium.solve import benchmark_values
-from jaxcge.errors import InputError, require_known
+from jaxcge.errors import InputError, listing, require_known
 from jaxcge.modelling.ces import CES
-from jaxcge.modelling.labels import entry_name, joined, select, split_entry, spread
+from jaxcge.modelling.labels import entry_name, label_at, select, shape_of, split_entry, spread
 from jaxcge.modelling.model import Model, Values
 from jaxcge.modelling.swaps import WAYS
 
@@ -30,13 +31,30 @@ def _is_number(value: Any) -> bool:
 
 @dataclass(frozen=True)
 class Instrument:
-    """Entries of a parameter to choose. `how` ties them as in a swap, and the limits are then on what ties them."""
+    """Entries of a parameter that a search may choose.
+
+    Args:
+        parameter: Its name.
+        labels: A label or pattern, or a list of them. By default, every entry.
+        low: The least value to try.
+        high: The greatest.
+        how: "each" chooses every entry on its own. "uniform" chooses one value for all, "factor" one multiple of
+            their present values, and "shift" one amount to add to them. The limits are then on that one number.
+        by: An axis of the parameter, such as "years". Entries are then tied only within each of its labels.
+
+    Example:
+        ```python
+        cge.Instrument("tariff", low=0, high=1)
+        cge.Instrument("tariff", how="factor", by="years", low=0, high=1)
+        ```
+    """
 
     parameter: str
     labels: Sequence[str] | str | None = None
     low: float = -math.inf
     high: float = math.inf
     how: str = "each"
+    by: str | None = None
 
     def __post_init__(self) -> None:
         require_known(self.how, WAYS, "way to tie an instrument")
@@ -137,37 +155,69 @@ class Lever(NamedTuple):
     high: float
     #: The size of a large change in it.
     width: float
+    #: Its value in the model, which may be outside the limits; whether it is a tax rate; which instrument made it.
+    current: float
+    is_rate: bool
+    instrument: int
 
 
 def levers(chain: Chain, instruments: Any) -> tuple[list[Lever], Placement]:
-    model, found, links = chain[-1], [], []  # type: ignore[var-annotated]
+    model, found, links = chain[-1], {}, []  # type: ignore[var-annotated]
     taken = {(swap.free, position): "freed by a swap" for swap in model.swaps for position in swap.freed}
-    for instrument in declared(Instrument, instruments):
+    for number, instrument in enumerate(declared(Instrument, instruments)):
         name, pattern = split_entry(instrument.parameter)
         axes, current, how = model.axes_of(name), np.ravel(model.value_of(name)), instrument.how
-        labels, chosen = joined(axes), select(name, axes, pattern if instrument.labels is None else instrument.labels)
+        chosen = select(name, axes, pattern if instrument.labels is None else instrument.labels)
         for position in chosen:
             if (name, position) in taken:
-                raise InputError(
-                    f"{entry_name(name, labels[position])} is already {taken[name, position]}. Use it once."
-                )
+                entry = entry_name(name, label_at(axes, position))
+                raise InputError(f"{entry} is already {taken[name, position]}. Use it once.")
             taken[name, position] = "an instrument"
-        for group in [[position] for position in chosen] if how == "each" else [chosen]:
-            title = entry_name(name, labels[group[0]]) if how == "each" else f"{name}_{how}"
-            title += f"_{len(found) + 1}" * any(lever.name == title for lever in found)
-            links.append(
-                Link(
-                    len(chain) - 1, name, group, len(found), current[group] if how == "factor" else 1.0, how == "shift"
-                )
-            )
-            found.append(_lever(model, instrument, title, name, group))
+        for title, group in _groups(model, instrument, name, chosen):
+            title += f"_{len(found) + 1}" * (title in found)
+            weight = current[group] if how == "factor" else 1.0
+            links.append(Link(len(chain) - 1, name, group, len(found), weight, how == "shift"))
+            found[title] = _lever(model, instrument, title, name, group, current[group])._replace(instrument=number)
     if not found:
         raise InputError('Name at least one instrument, such as Instrument("tariff", low=-0.5, high=1).')
-    return found, Placement.of(chain, links)
+    return list(found.values()), Placement.of(chain, links)
 
 
-def _lever(model: Model, instrument: Instrument, title: str, name: str, group: list[int]) -> Lever:
-    spec, current = model.parameters[name], np.ravel(model.value_of(name))[group]
+def _groups(model: Model, instrument: Instrument, name: str, chosen: list[int]) -> list[tuple[str, list[int]]]:
+    """The entries that move as one, with a name for each such group."""
+    axes, tied = model.axes_of(name), f"{name}_{instrument.how}"
+    if instrument.by is not None:
+        require_known(instrument.by, model.parameters[name].axes, f"axis of {name}:")
+    if instrument.how == "each":
+        return [(entry_name(name, label_at(axes, position)), [position]) for position in chosen]
+    if instrument.by is None:
+        return [(tied, chosen)]
+    axis = model.parameters[name].axes.index(instrument.by)
+    places = np.unravel_index(chosen, shape_of(axes))[axis]
+    return [(entry_name(tied, axes[axis][k]), np.array(chosen)[places == k].tolist()) for k in np.unique(places)]
+
+
+def require_apart(chosen: Sequence[Lever], inputs: Sequence[Any]) -> None:
+    uncertain = {(column.parameter, position) for column in inputs for position in column.positions}
+    if both := [lever.name for lever in chosen if uncertain & {(lever.parameter, k) for k in lever.positions}]:
+        raise InputError(f"{listing(both)} cannot be both an instrument and uncertain. Make it one of them.")
+
+
+def entries_of(chosen: Sequence[Lever], **models: Model) -> pd.DataFrame:
+    """One row for each entry that a lever moves: parameter, label, its value in each model, and the lever's number."""
+    names = dict.fromkeys(lever.parameter for lever in chosen)
+    values = {name: np.array([np.ravel(model.value_of(name)) for model in models.values()]) for name in names}
+    axes = {name: next(iter(models.values())).axes_of(name) for name in names}
+    rows = [
+        (lever.parameter, label_at(axes[lever.parameter], i), *values[lever.parameter][:, i], k)
+        for k, lever in enumerate(chosen)
+        for i in lever.positions
+    ]
+    return pd.DataFrame(rows, columns=["parameter", "label", *models, "lever"])
+
+
+def _lever(model: Model, instrument: Instrument, title: str, name: str, group: list[int], current: Any) -> Lever:
+    spec = model.parameters[name]
     least = spec.range.low + _INSIDE_AN_OPEN_LIMIT * (not spec.range.includes_low)
     most = spec.range.high - _INSIDE_AN_OPEN_LIMIT * (not spec.range.includes_high)
     start = float(current.mean())
@@ -179,7 +229,7 @@ def _lever(model: Model, instrument: Instrument, title: str, name: str, group: l
     low, high = max(instrument.low, least), min(instrument.high, most)
     if low >= high:
         raise InputError(f"The limits of {title} leave nothing to choose: {name} must be {spec.range}.")
-    start = float(np.clip(start, low, high))
+    present, start = start, float(np.clip(start, low, high))
     if not math.isfinite(start):
         raise InputError(f"{title} has no limit yet, so the search has nowhere to start. Set it, or give it a high.")
     usual = (
@@ -188,7 +238,8 @@ def _lever(model: Model, instrument: Instrument, title: str, name: str, group: l
         else float(np.abs(current[np.isfinite(current)]).max(initial=abs(start)))
     )
     usual = usual or (0.01 * economy_size(model) if spec.kind == "amount" else 1.0)
-    return Lever(title, name, group, start, low, high, min(usual, high - low))
+    is_rate = instrument.how in ("each", "uniform") and low > -1 and (spec.kind == "tax" or spec.range.low == -1)
+    return Lever(title, name, group, start, low, high, min(usual, high - low), present, is_rate, 0)
 
 
 def economy_size(model: Model) -> float:

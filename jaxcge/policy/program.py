@@ -74,7 +74,7 @@ class Program:
         strength = (effects / largest[:, None]).max(0)
         self.free = strength > 0
         stretch = np.minimum(strength[self.free] ** -0.5, _MOST_STRETCH)
-        self.scale = width[self.free] * stretch
+        self.scale, self.is_uneven = width[self.free] * stretch, bool((stretch == _MOST_STRETCH).any())
         self.row_scale = np.concatenate([largest[:1], (effects[1:, self.free] * stretch).max(1, initial=0)])
         self.row_scale = np.where(self.row_scale > 0, self.row_scale, sizes)
 

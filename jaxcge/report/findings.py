@@ -11,6 +11,7 @@ from jaxcge.equilibrium.outputs import Outputs
 from jaxcge.equilibrium.result import Result
 from jaxcge.modelling.labels import entry_name, joined
 from jaxcge.modelling.model import Model
+from jaxcge.policy.game import Game
 from jaxcge.policy.optimum import Optimum
 from jaxcge.sweeps.draws import Sweep
 from jaxcge.sweeps.summary import quantile_name
@@ -62,6 +63,7 @@ class Findings:
     welfare: dict[str, pd.DataFrame] = field(default_factory=dict)
     #: Whether the table of results holds even the model's bulky ones.
     everything: bool = False
+    games: dict[str, Game] = field(default_factory=dict)
 
     @property
     def model(self) -> Model:
@@ -101,7 +103,7 @@ class Findings:
     def warnings(self) -> list[str]:
         """Each warning once, with the scenarios that it concerns."""
         found: dict[str, dict[str, None]] = {}
-        groups: list[Mapping[str, Any]] = [self.results, self.sweeps, self.optima]
+        groups: list[Mapping[str, Any]] = [self.results, self.sweeps, self.optima, self.games]
         for group in groups:
             for scenario, item in group.items():
                 for text in item.warnings:
@@ -111,7 +113,8 @@ class Findings:
         return [f"{', '.join(scenarios)}: {text}" for text, scenarios in found.items()]
 
     def all_notes(self) -> list[str]:
-        of_sweeps = (note for item in (*self.sweeps.values(), *self.optima.values()) for note in item.notes)  # type: ignore[attr-defined]
+        analyses: list[Any] = [*self.sweeps.values(), *self.optima.values(), *self.games.values()]
+        of_sweeps = (note for item in analyses for note in item.notes)
         of_tables = (note for _, note in self._remarks("notes"))
         left_out = [
             f"results.csv leaves out {name}, for its size. To have it, add everything = true under [outputs]."
@@ -145,6 +148,10 @@ class Findings:
         tables |= {"optimum": self.optimum_table()} if self.optima else {}
         for found in self.optima.values():
             tables |= {} if found.by_draw is None else {"optimum_draws": found.by_draw}
+        for game in self.games.values():
+            tables |= {"game": game.to_frame(), "game_payoffs": game.payoffs.reset_index(names="player")}
+            if game.by_draw is not None:
+                tables |= {"game_draws": game.by_draw, "game_uncertainty": game.summary().reset_index(names="of")}
         return tables
 
     def optimum_table(self) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from jaxcge.equilibrium.result import Result
 from jaxcge.errors import printable
 from jaxcge.files import writing
 from jaxcge.modelling.labels import entry_name, split_entry
+from jaxcge.policy.game import Game
 from jaxcge.policy.optimum import Optimum
 from jaxcge.report import plots, prose, roles
 from jaxcge.report.findings import Findings
@@ -60,7 +61,7 @@ class _Page:
             yield Block(title, table=table.T if table.shape[1] > max(6, len(table)) else table, decimals=decimals)
 
     def scenario(self, name: str) -> Iterator[Block]:
-        kinds = [self._optimum, self._changes, self._welfare, self._uncertainty, self._sensitivity]
+        kinds = [self._optimum, self._game, self._changes, self._welfare, self._uncertainty, self._sensitivity]
         kinds += [self._gradients, self._policy]
         return itertools.chain.from_iterable(kind(name) for kind in kinds)
 
@@ -112,6 +113,20 @@ class _Page:
             if len(found.constraints):
                 text = "A shadow price is the change in the objective for one more unit of the target."
                 yield Block("Constraints", text, table=self._labelled(found.constraints))
+
+    def _game(self, name: str) -> Iterator[Block]:
+        if (game := self.findings.games.get(name)) is None:
+            return
+        payoffs = game.payoffs.drop(columns="could_gain").rename(columns=heading)
+        payoffs["Objective"] = [in_words(self.model, entry) for entry in game.payoffs["objective"]]
+        text = f"Alone is a player's best move while the others stay at the base. {game.checks()}"
+        yield Block("What each player gets", f"{' '.join(prose.losses(game))} {text}", table=payoffs)
+        text = "Each row is a player's objective, and each column the player that moves."
+        yield Block("When one player moves alone", text, table=game.spillovers)
+        yield Block("The instruments", svg=as_svg(plots.plot_game, game), table=self._labelled(game.by_entry()))
+        if game.by_draw is not None:
+            text = f"The game was solved again at each of {len(game.by_draw):,} draws."
+            yield Block("The Nash equilibrium under uncertainty", text, table=self._labelled(game.summary()))
 
     def _uncertainty(self, name: str) -> Iterator[Block]:
         if (sweep := self.findings.sweeps.get(name)) is None:
@@ -234,7 +249,7 @@ def render_page(findings: Findings) -> str:
                 "facts": facts,
                 "blocks": list(page.scenario(name)),
                 "open": len(findings.results) <= _OPEN_SCENARIOS
-                or name in {*findings.sweeps, *findings.gradients, *findings.optima},
+                or name in {*findings.sweeps, *findings.gradients, *findings.optima, *findings.games},
             }
         )
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
@@ -254,6 +269,7 @@ def write_report(
     tornado: pd.DataFrame | None = None,
     gradient: pd.Series | None = None,
     optimum: Optimum | None = None,
+    game: Game | None = None,
 ) -> None:
     """The page for a study's findings, one result, or results by name. Further parts join the first scenario."""
     if not isinstance(results, Findings):
@@ -270,5 +286,7 @@ def write_report(
             results.gradients[first].attrs = dict(gradient.attrs)
         if optimum is not None:
             results.optima["optimum"], results.results["optimum"] = optimum, optimum.result
+        if game is not None:
+            results.games["nash"], results.results["nash"] = game, game.result
     with writing(Path(path)) as partial:
         partial.write_text(render_page(results), encoding="utf-8")

@@ -11,6 +11,7 @@ from rich.cells import cell_len, set_cell_size
 from jaxcge.equilibrium.result import Result
 from jaxcge.errors import InputError, printable, require_known
 from jaxcge.modelling.labels import entry_name
+from jaxcge.policy.game import Game
 from jaxcge.policy.optimum import Optimum
 from jaxcge.report.numbers import in_words, named, number, without_rounding, words
 from jaxcge.sweeps.draws import Sweep
@@ -204,6 +205,20 @@ def plot_optimum(optimum: Optimum, ax: Any = None, *, most: int = MOST_BARS) -> 
     ax.plot(shown["base"], places, "o", color=GREY, markerfacecolor="white", label="Now")
     ax.plot(shown["value"], places, "o", color=BLUE, label="Best")
     _legend(ax)
+    return ax
+
+
+def plot_game(game: Game, ax: Any = None, *, most: int = MOST_BARS) -> Any:
+    """Each instrument in the base, when its player moves alone, and in the Nash equilibrium."""
+    table = game.by_entry()
+    shown = table[(table["nash"] - table["base"]).abs().rank(ascending=False, method="first") <= most]
+    ax = _rows(ax, list(shown.index), "Value of the instrument", dict(game.model.about.names), len(table))
+    places, values = np.arange(len(shown)), shown[["base", "alone", "nash"]]
+    ax.hlines(places, values.min(axis=1), values.max(axis=1), color="#c3cad0")
+    ax.plot(shown["base"], places, "o", color=GREY, markerfacecolor="white", label="Base")
+    ax.plot(shown["alone"], places, "D", color=ORANGE, label="Alone")
+    ax.plot(shown["nash"], places, "o", color=BLUE, markersize=5, label="Nash")
+    _legend(ax, 3)
     return ax
 
 

@@ -9,6 +9,7 @@ from jaxcge.equilibrium.result import Result
 from jaxcge.errors import listing
 from jaxcge.modelling.labels import label_at
 from jaxcge.modelling.model import Model
+from jaxcge.policy.game import Game
 from jaxcge.report.numbers import named, number, span
 from jaxcge.sweeps.draws import Sweep
 
@@ -60,6 +61,12 @@ def _winners(result: Result, gains: pd.Series, noise: float) -> str:
     if len(losers) in (0, len(gains)):
         return f"All {len(gains)} lose." if losers else f"None of the {len(gains)} loses."
     return f"{len(losers)} of the {len(gains)} {'loses' if len(losers) == 1 else 'lose'}: {listing(losers, 5)}."
+
+
+def losses(game: Game) -> Iterator[str]:
+    for name, row in game.payoffs.head(12).iterrows():
+        change = row["nash"] - row["base"]
+        yield f"The objective of {name} {'falls' if change < 0 else 'rises'} by {number(abs(change))}."
 
 
 def shocks(model: Model, base: Model | None) -> Iterator[str]:

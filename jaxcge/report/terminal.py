@@ -73,6 +73,12 @@ def sections(findings: Findings) -> Iterator[Comparison]:
         yield Comparison(title, found.instruments.head(40))
         if len(found.constraints):
             yield Comparison(f"Constraints of {name}", found.constraints.head(40))
+    for game in findings.games.values():
+        yield Comparison(f"The game. {game.checks()}", game.payoffs.drop(columns="could_gain"))
+        more = f": the first 20 of {len(game.to_frame()):,}" * (len(game.to_frame()) > 20)
+        yield Comparison(f"Instruments{more}", game.by_entry().head(20))
+        if game.by_draw is not None:
+            yield Comparison(f"The Nash equilibrium over {len(game.by_draw):,} draws", game.summary().head(20))
 
 
 def _roles(findings: Findings, width: int) -> list[str]:

@@ -66,6 +66,10 @@ def record(study: Study, findings: Findings, files: list[str]) -> dict[str, Any]
             name: {key: getattr(found, key) for key in ("objective", "value", "first_order_residual", "second_order")}
             for name, found in findings.optima.items()
         },
+        "games": {
+            name: {"first_order_residual": game.first_order_residual, "checks": game.checks()}
+            for name, game in findings.games.items()
+        },
         "failures": [failure._asdict() for failure in findings.failures],
         "notes": findings.all_notes(),
         "warnings": findings.warnings(),

@@ -119,9 +119,13 @@ class Outputs(Section):
     updated_data: bool = False
 
 
-class PolicyUncertainty(Section):
+class GameUncertainty(Section):
     parameters: dict[str, Any] = {}
     correlations: list[Correlation] = []
+    draws: Whole = 64
+
+
+class PolicyUncertainty(GameUncertainty):
     draws: Whole = 128
     tail: Annotated[Number, Field(gt=0, lt=1)] | None = None
     each_draw: bool = False
@@ -137,6 +141,15 @@ class Optimize(Section):
     seed: Whole = 0
     insist: bool = False
     uncertainty: PolicyUncertainty | None = None
+
+
+class GameSection(Section):
+    scenario: str = "base"
+    players: Annotated[list[dict[str, Any]], Field(min_length=1)]
+    starts: Whole = 2
+    seed: Whole = 0
+    insist: bool = False
+    uncertainty: GameUncertainty | None = None
 
 
 class TableSection(Section):
@@ -159,5 +172,6 @@ class StudyFile(Section):
     cost_of_funds: CostOfFunds | None = None
     decomposition: Decomposition | None = None
     optimize: Optimize | None = None
+    game: GameSection | None = None
     welfare: Welfare | None = None
     outputs: Outputs | None = None

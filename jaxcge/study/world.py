@@ -29,11 +29,13 @@ def analyse_welfare(study: Study, findings: Findings, doing: Callable[[str], Non
     from jaxcge.models.gtap.decomposition import welfare_between
 
     with study.at("welfare"):
-        for name, chain in solved_among(study, findings, section.scenarios).items():
+        chosen = {name: chain[0] for name, chain in solved_among(study, findings, section.scenarios).items()}
+        found = [] if section.scenarios else [*findings.optima, *findings.games]
+        for name, first in (chosen | {name: findings.bases[name] for name in found}).items():
             doing(f"Following the path of {name}")
             with attempt(findings, name, "path for the parts of welfare"):
                 parent = findings.relative_to.get(name)
-                base = findings.results[parent] if parent else solve_quietly(chain[0])
+                base = findings.results[parent] if parent else solve_quietly(first)
                 findings.welfare[name] = welfare_between(base, findings.results.get(name, base), section.by_tax)
 
 

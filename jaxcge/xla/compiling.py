@@ -28,7 +28,8 @@ _QUICK_TO_RUN = {
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     "xla_cpu_prefer_vector_width": 512,
 }
-_SMALL = 30_000
+# Numbers in a model, below which its code is compiled quickly: in general, and where a solve calls it a few times.
+_SMALL, _SMALL_IF_SELDOM = 30_000, 3_000_000
 # Seconds that a quickly compiled program may run before faster code repays its compilation, and those of a call that
 # no better code would save.
 _PATIENCE, _OVERHEAD = 4.0, 0.003
@@ -77,8 +78,8 @@ def kind_of(leaf: Any) -> tuple[Any, Any]:
     return array.shape, array.dtype
 
 
-def _is_small(arguments: Any) -> bool:
-    return sum(np.size(leaf) for leaf in jax.tree.leaves(arguments[0])) < _SMALL
+def _key(leaves: list[Any], structure: Any, keywords: dict[str, Any], tuned: bool) -> tuple[Any, ...]:
+    return structure, tuple(map(kind_of, leaves)), tuple(keywords.items()), tuned, assumed_backend
 
 
 class Compiled:
@@ -87,14 +88,18 @@ class Compiled:
     Inside another transformation this is plain `jit`, since only the outermost may carry settings.
     """
 
-    def __init__(self, function: Callable[..., Any], static: tuple[str, ...], keeps: bool) -> None:
+    def __init__(self, function: Callable[..., Any], static: tuple[str, ...], keeps: bool, seldom: bool) -> None:
         functools.update_wrapper(self, function)
         # A stored program is found by its function's name, which says nothing of a closure or of code from elsewhere.
         is_ours = function.__module__.startswith("jaxcge.") and not function.__closure__
         self._function, self._keeps = function, keeps and is_ours
+        self._small = _SMALL_IF_SELDOM if seldom else _SMALL
         self._inner = jax.jit(function, static_argnames=static)
         self._programs: dict[tuple[Any, ...], Callable[..., Any]] = {}
         self._spent: dict[Any, float] = collections.defaultdict(float)
+
+    def _is_small(self, arguments: Any) -> bool:
+        return sum(np.size(leaf) for leaf in jax.tree.leaves(arguments[0])) < self._small
 
     def is_busy(self, *keywords: Any) -> bool:
         """Whether calls of `often` with these keywords have taken long."""
@@ -106,15 +111,28 @@ class Compiled:
         found = jax.block_until_ready(self(*arguments, tuned=self.is_busy(*name), **keywords))
         took = time.perf_counter() - began - _OVERHEAD
         # A large model's program was compiled with care from the first.
-        if took > 0 and len(self._programs) == programs and _is_small(arguments):
+        if took > 0 and len(self._programs) == programs and self._is_small(arguments):
             self._spent[name] += took
         return found
+
+    def bound(self, first: Any, **keywords: Any) -> Callable[..., Any]:
+        """For thousands of quick calls with one first argument, and others of unchanging shapes, all plain numbers."""
+        first = jax.device_put(first)
+        held, found = jax.tree.leaves(first), []  # type: ignore[var-annotated]
+
+        def call(*others: Any) -> Any:
+            if not found:
+                self(first, *others, **keywords)
+                found.append(self._programs[_key(*jax.tree.flatten((first, *others)), keywords, False)])
+            return found[0](*held, *jax.tree.leaves(others))
+
+        return call
 
     def __call__(self, *arguments: Any, tuned: bool = False, **keywords: Any) -> Any:
         leaves, structure = jax.tree.flatten(arguments)
         if is_transforming(leaves):
             return self._inner(*arguments, **keywords)
-        key = (structure, tuple(map(kind_of, leaves)), tuple(keywords.items()), tuned, assumed_backend)
+        key = _key(leaves, structure, keywords, tuned)
         if (program := self._programs.get(key)) is not None:
             return program(*leaves)
         with _COMPILING, _announced():
@@ -124,7 +142,7 @@ class Compiled:
 
     def _program(self, key: tuple[Any, ...], arguments: Any, leaves: list[Any]) -> Callable[..., Any]:
         structure, kinds, keywords, tuned, _ = key
-        options = _QUICK_TO_RUN if tuned else _QUICK_TO_COMPILE if _is_small(arguments) else _BALANCED
+        options = _QUICK_TO_RUN if tuned else _QUICK_TO_COMPILE if self._is_small(arguments) else _BALANCED
         place = stored.place_of(self._function.__module__, self._function.__name__, key) if self._keeps else None
 
         def flat(*leaves: Any) -> Any:
@@ -141,6 +159,6 @@ class Compiled:
         return stored.program_at(place, lambda: jitted().lower(*shapes).compile())
 
 
-def compiled(static: tuple[str, ...] = (), keeps: bool = True) -> Callable[..., Compiled]:
-    """With `keeps`, the cache may hold the whole program (see `stored`)."""
-    return lambda function: Compiled(function, static, keeps)
+def compiled(static: tuple[str, ...] = (), keeps: bool = True, seldom: bool = False) -> Callable[..., Compiled]:
+    """With `keeps`, the cache may hold the whole program (see `stored`). `seldom` says that a solve makes few calls."""
+    return lambda function: Compiled(function, static, keeps, seldom)
