@@ -28,15 +28,19 @@ if TYPE_CHECKING:
     from jaxcge.accounts.energy_tables import read_energy_tables
     from jaxcge.accounts.reading.sams import read_sam
     from jaxcge.accounts.reading.tables import read_table
+    from jaxcge.accounts.reading.years import read_years
     from jaxcge.accounts.regional_table import read_regional_table
     from jaxcge.accounts.world.reading import read_world
     from jaxcge.accounts.write import write_sam
     from jaxcge.blocks import Economy, Flow, Nest, Tax
+    from jaxcge.dynamics.building import over_time
+    from jaxcge.dynamics.path import TimePath
+    from jaxcge.dynamics.rules import Lifetime
     from jaxcge.equilibrium.check import check
     from jaxcge.equilibrium.gradients import gradient, hessian, jacobian
     from jaxcge.equilibrium.result import Result
     from jaxcge.equilibrium.solve import rebase, solve
-    from jaxcge.errors import InputError, JaxcgeError, NotASamError, SolveError
+    from jaxcge.errors import InputError, JaxcgeError, NotASamError, SolveError, YearError
     from jaxcge.modelling.ces import CES
     from jaxcge.modelling.declarations import Bounded, Conditions, Free, Positive, Range, Variable, axis, parameter
     from jaxcge.modelling.model import Model
@@ -58,6 +62,7 @@ if TYPE_CHECKING:
     from jaxcge.policy.optimize import optimize
     from jaxcge.policy.optimum import Optimum
     from jaxcge.policy.players import Player
+    from jaxcge.report.lines import plot_fan, plot_path
     from jaxcge.report.page import write_report
     from jaxcge.report.plots import (
         plot_changes,
@@ -107,6 +112,7 @@ __all__ = [
     "InputError",
     "Instrument",
     "JaxcgeError",
+    "Lifetime",
     "LogNormal",
     "LogUniform",
     "Model",
@@ -124,10 +130,12 @@ __all__ = [
     "Standard",
     "Sweep",
     "Tax",
+    "TimePath",
     "Triangular",
     "TruncatedNormal",
     "Uniform",
     "Variable",
+    "YearError",
     "aggregate_sam",
     "axis",
     "balance_sam",
@@ -149,14 +157,17 @@ __all__ = [
     "marginal_cost_of_funds",
     "nash",
     "optimize",
+    "over_time",
     "parameter",
     "plot_changes",
     "plot_decomposition",
     "plot_distribution",
+    "plot_fan",
     "plot_game",
     "plot_gradient",
     "plot_indices",
     "plot_optimum",
+    "plot_path",
     "plot_tornado",
     "plot_trade",
     "plot_welfare",
@@ -167,6 +178,7 @@ __all__ = [
     "read_sam",
     "read_table",
     "read_world",
+    "read_years",
     "rebase",
     "run_study",
     "screen",
@@ -182,7 +194,7 @@ __all__ = [
 ]
 
 _PUBLIC = {
-    "errors": ["InputError", "JaxcgeError", "NotASamError", "SolveError"],
+    "errors": ["YearError", "InputError", "JaxcgeError", "NotASamError", "SolveError"],
     "accounts.reading.sams": ["read_sam"],
     "accounts.reading.tables": ["read_table"],
     "accounts.aggregate": ["aggregate_sam"],
@@ -254,6 +266,11 @@ _PUBLIC = {
     "policy.nash": ["nash"],
     "policy.players": ["Player"],
     "policy.game": ["Game"],
+    "dynamics.building": ["over_time"],
+    "dynamics.path": ["TimePath"],
+    "dynamics.rules": ["Lifetime"],
+    "accounts.reading.years": ["read_years"],
+    "report.lines": ["plot_fan", "plot_path"],
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
 

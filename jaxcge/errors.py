@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class JaxcgeError(Exception):
@@ -19,6 +20,14 @@ class NotASamError(InputError):
 
 class SolveError(JaxcgeError, RuntimeError):
     """No equilibrium, optimum or derivative was found."""
+
+
+class YearError(SolveError):
+    """A year of a path has no equilibrium. `year` names it, and `result` has the years before it, if there are any."""
+
+    def __init__(self, message: str, year: int = 0, result: Any = None) -> None:
+        super().__init__(message)
+        self.year, self.result = year, result
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

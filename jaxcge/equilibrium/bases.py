@@ -59,12 +59,17 @@ def implied_base(model: M) -> M | None:
         return None
     own = elasticities(model)
     plain = model.with_values({name: value for name, value in model.calibration.items() if name not in own})
-    return plain.with_fields(swaps=(), about=dataclasses.replace(model.about, is_implied_base=True))
+    return plain.leading().with_fields(swaps=(), about=dataclasses.replace(model.about, is_implied_base=True))
 
 
 def has_declared_elasticities(model: Model) -> bool:
     pairs = [(model.value_of(name), model.calibration[name]) for name in elasticities(model)]
     return all(now is then or (not is_traced((now, then)) and np.array_equal(now, then)) for now, then in pairs)
+
+
+def has_no_policy(model: Model) -> bool:
+    policies = (name for name, spec in model.parameters.items() if spec.kind != "elasticity")
+    return not model.swaps and all(model.value_of(name) is model.calibration[name] for name in policies)
 
 
 def has_same_parameters(model: Model, values: Values) -> bool:

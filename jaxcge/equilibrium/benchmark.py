@@ -53,12 +53,11 @@ def _evaluate(model: Model) -> Benchmark:
     ones: dict[str, Any] = {name: np.ones(shape) for name, shape in plain.result_shapes().items()}
     kernel = Kernel(model, with_freed(model, plain, ones), ones).along(-1)
     found = kernel.read(np.full(kernel.form.size, np.nan))
-    own = found.residual[: kernel.form.size - kernel.form.groups[-1]]
     values = {name: found.at.values[name] for name in ones}
     # Welfare was measured against the stand-in. The system itself measures it against the benchmark.
-    values = Kernel(model, with_freed(model, plain, values), values).along(-1).read(found.z).at.values
-    holds = bool(np.all(np.abs(own) <= BENCHMARK_TOLERANCE))
-    return Benchmark({name: values[name] for name in ones}, holds, found.z)
+    found = Kernel(model, with_freed(model, plain, values), values).along(-1).read(found.z)
+    holds = bool(np.all(np.abs(found.residual[: kernel.form.size - kernel.form.groups[-1]]) <= BENCHMARK_TOLERANCE))
+    return Benchmark({name: found.at.values[name] for name in ones}, holds, found.z)
 
 
 def kernel_of(model: Model, base: Values, **options: Any) -> Kernel:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from jaxcge.equilibrium.equations import Equations
 from jaxcge.equilibrium.reading import Setting
+from jaxcge.numerics.linear import agree
 
 
 class Footing(NamedTuple):
@@ -53,6 +54,6 @@ def is_on_branch(equations: Equations, z: Any) -> Any:
     def look(state: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
         progress, home, _ = state
         found = footing(equations.along(progress), xp.where(progress == 1, z, equations.origin()))
-        return progress + 1, found.side, found.is_isolated & (found.side * home >= 0)
+        return progress + 1, found.side, found.is_isolated & agree(found.side, home)
 
     return flow.while_loop(lambda state: state[0] <= 1, look, (xp.zeros(()), xp.zeros(()), xp.asarray(False)))[2]

@@ -1,5 +1,6 @@
 """A scenario and the bases that it is measured against, as one function of a vector of parameter values."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcge.equilibrium.bases import benchmark_moves, implied_base
+from jaxcge.equilibrium.bases import benchmark_moves, has_declared_elasticities, has_no_policy, implied_base
 from jaxcge.equilibrium.benchmark import benchmark_values, with_freed
 from jaxcge.equilibrium.branch import is_on_branch
 from jaxcge.equilibrium.equations import Traced
@@ -19,7 +20,7 @@ from jaxcge.equilibrium.result import Result
 from jaxcge.equilibrium.search import search_equilibrium
 from jaxcge.equilibrium.solve import require_comparable, require_float64, solve, starting_point
 from jaxcge.equilibrium.system import TOLERANCE, System
-from jaxcge.errors import InputError
+from jaxcge.errors import InputError, SolveError
 from jaxcge.modelling.model import Model, Values
 
 _NEWTON_STEPS = 25
@@ -37,7 +38,9 @@ def chain_of(model: Model, base: Base) -> Chain:
         if not isinstance(member, Model):
             raise InputError(f"Expected a model, which can be solved again; got {type(member).__name__}.")
         require_comparable(model, member)
-    implied = implied_base(chain[0]) if len(chain) == 1 or chain[0].swaps else None
+    if len(chain) > 1 and chain[0].followed and has_no_policy(chain[0]):
+        return (chain[0].leading(), *chain[1:])
+    implied = implied_base(chain[0]) if len(chain) == 1 or chain[0].swaps or chain[0].followed else None
     return chain if implied is None else (implied, *chain)
 
 
@@ -46,11 +49,12 @@ def without_benchmark(chain: Chain, moved_in_base: Sequence[str] = ()) -> Chain:
     first = chain[0]
     if len(chain) == 1 or first.swaps or first.calibration is not chain[1].calibration:
         return chain
-    matter = [name for name, spec in first.parameters.items() if spec.kind != "elasticity"]
+    moves = benchmark_moves(first)
+    matter = [name for name, spec in first.parameters.items() if spec.kind != "elasticity" or moves]
     same = all(
         name not in moved_in_base and np.array_equal(first.value_of(name), first.calibration[name]) for name in matter
     )
-    return chain[1:] if same and not benchmark_moves(first) else chain
+    return chain[1:] if same and (not moves or has_declared_elasticities(chain[1])) else chain
 
 
 def is_unusual(chain: Chain) -> bool:
@@ -90,7 +94,11 @@ def attempt(model: Model, base: Values, start: Any = None, whole: bool = False) 
         outcome, search = search_equilibrium(model, base, np.asarray(start), whole=whole)
         if outcome["on_branch"]:
             return Attempt(base, outcome, search)
-    return Attempt(base, *search_equilibrium(model, base, starting_point(model, None), whole=whole))
+    outcome, search = search_equilibrium(model, base, starting_point(model, None), whole=whole)
+    with contextlib.suppress(SolveError):
+        if not outcome["converged"] and (again := model.second_start(base)) is not None:
+            outcome, search = search_equilibrium(model, base, again, whole=whole)
+    return Attempt(base, outcome, search)
 
 
 def doubts_of(chain: Chain, attempts: Sequence[Attempt]) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from jaxcge.equilibrium.branch import Footing, footing
 from jaxcge.equilibrium.equations import Equations
 from jaxcge.equilibrium.interior import Path, advance
+from jaxcge.numerics.linear import agree
 
 _STEPS_FOR_THE_WHOLE_SHOCK = 60
 _STEPS_FOR_A_PART = 20
@@ -38,7 +39,7 @@ class Search(NamedTuple):
 
     @property
     def is_on_branch(self) -> Any:
-        return self.footing.side * self.home >= 0
+        return agree(self.footing.side, self.home)
 
 
 def find_root(equations: Equations, start: Any, home: Any = None) -> Search:
@@ -74,7 +75,7 @@ def find_root(equations: Equations, start: Any, home: Any = None) -> Search:
             part, steps = equations.along(goal), xp.where(inside, budget(path.attempts), steps)
             end, z, is_root, path = advance(part, path, inside, guess, steps)
         stands = flow.cond(is_root, lambda: footing(part, z), lambda: unknown)
-        solved = is_root & ((stands.side * state.home >= 0) | (opening & is_guided))
+        solved = is_root & (agree(stands.side, state.home) | (opening & is_guided))
         after = Search(
             xp.where(solved, z, state.z),
             xp.where(solved, goal, state.reached),

@@ -61,5 +61,5 @@ class Traced:
         from jaxcge.numerics.root_finder import run
 
         in_logs = self.system.in_logs() | (False if setting is None else setting.is_log)
-        options = {"in_logs": in_logs, "groups": self.system.groups}
+        options = {"in_logs": in_logs, "groups": self.system.groups, "stages": self.system.stages}
         return run(self.solver, lambda z: self.read(z, setting).residual, point, most_steps, **options)

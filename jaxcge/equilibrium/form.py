@@ -29,7 +29,7 @@ class Form:
         #: The size of each block of unknowns, then the number of instruments that swaps free.
         self.groups = system.groups
         self.size, self.has_bounds = sum(self.groups), system.has_bounds
-        self.linear_solver = model.about.linear_solver
+        self.linear_solver, self.stages = model.about.linear_solver, system.stages
         self._logs = [isinstance(block.spec, Positive) for block in system.blocks()]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -44,7 +44,11 @@ class Form:
 
     @property
     def is_dense(self) -> bool:
-        return is_dense(self.linear_solver, self.size)
+        return not self.stages and is_dense(self.linear_solver, self.size)
+
+    @property
+    def has_matrix(self) -> bool:
+        return self.is_dense or bool(self.stages)
 
 
 def border_of(groups: tuple[int, ...]) -> int:

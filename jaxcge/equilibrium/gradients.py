@@ -9,6 +9,7 @@ import pandas as pd
 from jax import Array
 
 from jaxcge.equilibrium.adjoint import first_derivatives
+from jaxcge.equilibrium.bases import elasticities
 from jaxcge.equilibrium.chain import (
     Base,
     Chain,
@@ -138,7 +139,8 @@ class _Derivatives(NamedTuple):
 
 
 def _derivatives(model: Model, of: Names, wrt: Names, base: Base, order: int) -> _Derivatives:
-    chain = without_benchmark(chain_of(model, base))
+    chain, asked = chain_of(model, base), [split_entry(text)[0] for text in ([wrt] if isinstance(wrt, str) else wrt)]
+    chain = without_benchmark(chain, [name for name in elasticities(model) if name in asked])
     outputs, moved = Outputs.of(model, of), directions(chain, wrt)
     results = solve_chain(chain)
     arguments = bare(chain), moved.placement, len(moved.entries), [result.point for result in results], outputs

@@ -17,6 +17,7 @@ from jaxcge.equilibrium.form import Form, border_of, split
 from jaxcge.equilibrium.reading import Reading, Setting, read
 from jaxcge.equilibrium.system import TOLERANCE, System
 from jaxcge.modelling.model import Model, Values
+from jaxcge.numerics.banded import Banded, blocks_of
 from jaxcge.numerics.dense import DenseInPython, jacobian
 from jaxcge.numerics.flow import IN_PYTHON
 from jaxcge.numerics.gmres import Preconditioner
@@ -48,6 +49,12 @@ def _or_origin(form: Form, numbers: Any, point: Array) -> Array:
 def _with_matrix(numbers: Any, progress: Array, point: Array, setting: Setting | None, form: Form) -> Any:
     function = functools.partial(_reading, form, numbers, progress, setting=setting)
     return jacobian(function, _or_origin(form, numbers, point), has_aux=True)
+
+
+@compiled(static=("form",), seldom=True)
+def _with_blocks(numbers: Any, progress: Array, point: Array, setting: Setting | None, form: Form) -> Any:
+    function = functools.partial(_reading, form, numbers, progress, setting=setting)
+    return blocks_of(function, _or_origin(form, numbers, point), form.stages, has_aux=True)  # type: ignore[arg-type]
 
 
 @compiled(static=("form",), seldom=True)
@@ -89,6 +96,7 @@ class Kernel:
         self.form, leaves = split(model)
         self.has_bounds, self.border = self.form.has_bounds, border_of(self.form.groups)
         self.numbers, self.progress, self.gives_up = (leaves, base, benchmark), 1.0, gives_up
+        self._with_slopes = _with_blocks if self.form.stages else _with_matrix
         if not self.form.is_dense:
             self.numbers = jax.device_put(self.numbers)
         # Shared by the copies that `along` makes.
@@ -107,7 +115,7 @@ class Kernel:
         arguments = self._arguments(point, setting)
         key = b"".join(part.tobytes() for part in jax.tree.leaves(arguments))
         if self._kept.get("key") != key or (with_matrix and self._kept["found"][0] is None):
-            function = _with_matrix if with_matrix else _without_matrix
+            function = self._with_slopes if with_matrix else _without_matrix
             matrix, (found, origin, reference) = function.often(self.numbers, *arguments, form=self.form)
             # The results stay as they are: only those of the last point are wanted.
             found = jax.tree.map(np.asarray, found._replace(at=None))._replace(at=found.at)
@@ -131,11 +139,16 @@ class Kernel:
 
     def read(self, point: Any, setting: Setting | None = None) -> Reading:
         # A second program costs more to compile than a few needless Jacobians do to compute.
-        return self._evaluated(point, setting, self.form.is_dense and not _with_matrix.is_busy(self.form))[1]
+        return self._evaluated(point, setting, self.form.has_matrix and not self._with_slopes.is_busy(self.form))[1]
 
     def linearise(self, point: Any, setting: Setting | None = None) -> Linear:
         if self.form.is_dense:
             return DenseInPython(self._evaluated(point, setting, True)[0])
+        if self.form.stages:
+            blocks = self._evaluated(point, setting, True)[0]
+            if self._kept.get("blocks") is not blocks:
+                self._kept |= {"blocks": blocks, "banded": Banded(IN_PYTHON, blocks, self.form.stages)}
+            return self._kept["banded"]
         linear = _linearised(self.numbers, *self._arguments(point, setting), form=self.form)
 
         def product(vector: np.ndarray, function: Any = _product) -> np.ndarray:
@@ -159,7 +172,7 @@ class Kernel:
         def residual(z: np.ndarray) -> np.ndarray:
             # A search that goes well needs the Jacobian at every point. One that rejects many does not.
             self._kept["trials"] = self._kept.get("trials", 0) + 1
-            if self._kept["trials"] <= _TRIALS_OF_AN_EASY_SEARCH or _with_matrix.is_busy(self.form):
+            if self._kept["trials"] <= _TRIALS_OF_AN_EASY_SEARCH or self._with_slopes.is_busy(self.form):
                 return self.read(z, setting).residual
             return np.asarray(_residual(self.numbers, *self._arguments(z, setting), form=self.form))
 

@@ -12,6 +12,7 @@ from jaxcge.errors import InputError, listing
 from jaxcge.modelling.declarations import Unknown
 from jaxcge.modelling.labels import entry_name, is_traced, joined, shape_of
 from jaxcge.modelling.model import Model, Values
+from jaxcge.numerics.banded import Stages
 
 
 class Block(NamedTuple):
@@ -61,6 +62,21 @@ def _used(name: str, where: Any, shape: tuple[int, ...]) -> np.ndarray | None:
     return None if mask.all() else np.flatnonzero(np.broadcast_to(mask, shape))
 
 
+def stages_of(model: Model) -> Stages | None:
+    """None for a model without time, or with a swap that joins different periods."""
+    if (timing := model.timing) is None:
+        return None
+    count, loose = len(model.axis_labels(timing.axis)), []
+    for swap in model.swaps:
+        held, freed = ([k % count for k in entries] for entries in (swap.held, swap.freed))
+        is_timed = model.variable(swap.hold).axes[-1:] == model.parameters[swap.free].axes[-1:] == (timing.axis,)
+        if not (is_timed and (swap.by or held == freed)):
+            return None
+        loose += held
+    blocks = tuple((block.size // count, block.name in timing.links) for block in blocks_of(model))
+    return Stages(count, blocks, tuple(loose), timing.looks_ahead)
+
+
 def entry_values(model: Model, unknowns: Values) -> np.ndarray:
     """Unknowns in their full shapes as one flat array, in the order of `entry_names`."""
     return np.concatenate([block.pick(unknowns[block.name]) for block in blocks_of(model)])
@@ -78,7 +94,8 @@ def entry_names(model: Model) -> tuple[list[str], list[str]]:
         held = joined(model.result_axes(swap.hold, model.result_shapes()[swap.hold]))
         freed = joined(model.axes_of(swap.free))
         equations += [f"target of {entry_name(swap.hold, held[i])}" for i in swap.held]
-        unknowns += [entry_name(swap.free, freed[i]) for i in swap.freed] if swap.how == "each" else [swap.name]
+        tied = [entry_name(swap.name, held[i].rpartition("/")[2] * bool(swap.by)) for i in swap.held]
+        unknowns += [entry_name(swap.free, freed[i]) for i in swap.freed] if swap.how == "each" else tied
     return unknowns, equations
 
 

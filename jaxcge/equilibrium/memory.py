@@ -37,6 +37,7 @@ def bytes_needed(form: Form) -> int:
         return System.benchmark_of(form.model(leaves))
 
     vectors = _DENSE_COPIES * form.size if form.is_dense else 2 * basis_size(form.size) + 20
+    vectors = _DENSE_COPIES * form.stages.slots.shape[1] if form.stages else vectors
     numbers = sum(leaf.size * leaf.dtype.itemsize for leaf in form.leaves)
     if 8 * form.size * vectors > memory_of_machine():
         return numbers + 8 * form.size * vectors
@@ -56,7 +57,7 @@ def require_memory(form: Form) -> None:
 def dense_fallback(model: Model) -> Model | None:
     """The model with a dense Jacobian, if its size alone chose GMRES and a dense one is affordable."""
     form = split(model)[0]
-    if form.is_dense or form.linear_solver != "auto" or form.size > _MOST_DENSE_AS_A_FALLBACK:
+    if form.has_matrix or form.linear_solver != "auto" or form.size > _MOST_DENSE_AS_A_FALLBACK:
         return None
     fits = form.size <= _SURELY_FITS or 16 * _DENSE_COPIES * form.size**2 < memory_of_machine()
     return model.with_linear_solver("dense") if fits else None

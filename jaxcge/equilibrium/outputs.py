@@ -30,7 +30,7 @@ class Outputs:
         shapes = shapes or model.result_shapes()
         parts, entries = [], {}  # type: ignore[var-annotated]
         for text in [names] if isinstance(names, str) else names:
-            name, pattern = split_entry(text)
+            name, pattern = split_entry(model.entry_named(text))
             measure = "" if name in shapes else next((end for end in _MEASURES if str(name).endswith(end)), "")
             result = str(name).removesuffix(measure)
             require_known(result, shapes, "result")

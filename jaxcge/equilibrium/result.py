@@ -50,7 +50,7 @@ class Result(eqx.Module):
         return [*super().__dir__(), *self.values]
 
     def __getitem__(self, entry: str) -> Any:
-        name, label = labels.split_entry(entry)
+        name, label = labels.split_entry(self.model.entry_named(entry))
         require_known(name, self.values, "result")
         axes = self._axes(name)
         whole = labels.labelled(name, axes, self.values[name])
@@ -73,7 +73,8 @@ class Result(eqx.Module):
         hidden = model.unshown + model.bulky * (not everything)
         order = dict.fromkeys(["ev", "cv", model.ev_by_agent, *model.declared_variables(), *self.values])
         shown = [name for name in order if name in self.values and name not in hidden]
-        return labels.change_table([(name, self._axes(name), self.base[name], self.values[name]) for name in shown])
+        blocks = [(name, self._axes(name), self.base[name], self.values[name]) for name in shown]
+        return model.tabulated(labels.change_table(blocks, 2 + bool(model.timing)))
 
     def to_xarray(self, changes: bool = False) -> Any:
         """Every result with its axes, as an xarray Dataset; with `changes`, as percent changes from the base."""
@@ -119,7 +120,8 @@ class Result(eqx.Module):
         if np.ndim(self.converged):
             return [OTHER_BRANCH] * (not np.all(self.on_branch))
         left_open = "" if self.isolated else open_warning(self.model, self.base, self.point)
-        return [OTHER_BRANCH] * (not self.on_branch) + [left_open] * bool(left_open)
+        own = self.model.doubts(self.values, self.base)
+        return [OTHER_BRANCH] * (not self.on_branch) + [left_open] * bool(left_open) + own
 
     def _moved(self, name: str) -> bool:
         return bool(np.any(has_moved(np.asarray(self.values[name]), np.asarray(self.base[name]))))

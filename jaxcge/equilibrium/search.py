@@ -81,7 +81,7 @@ def _driven_search(model: Model, kernel: Kernel, start: Any) -> tuple[Outcome, S
 
 def _known_home(model: Model, kernel: Kernel) -> Any:
     """The benchmark's side. Without swaps it is the same for every policy, so scenarios share it."""
-    if not (kernel.form.is_dense or kernel.border):
+    if not (kernel.form.has_matrix or kernel.border):
         return np.zeros(())
     if model.swaps:
         return None

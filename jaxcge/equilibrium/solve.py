@@ -60,7 +60,7 @@ def solve_quietly(model: Model, *, base: Model | Result | None = None, start: An
     if solver is not None:
         model = _for_solver(model, solver)
     if isinstance(base, Model):
-        base = _solve(base, _default_base(base) if base.swaps else None, solver=solver)
+        base = _solve(base, _default_base(base) if base.swaps or base.followed else None, solver=solver)
     return _solve(model, _default_base(model) if base is None else base, start, is_empty, solver)
 
 
@@ -85,6 +85,9 @@ def _solve(model: Model, base: Result | None, start: Any = None, is_empty: bool 
     first = starting_point(model, start)
     against = benchmark_values(model.bare()) if base is None else base_values(model, base)
     outcome, search = search_equilibrium(model.bare(), against, first, solver)
+    if not is_traced((model, against, outcome["converged"])) and not outcome["converged"]:
+        if (again := model.second_start(against)) is not None:
+            outcome, search = search_equilibrium(model.bare(), against, again, solver)
     if base is not None:
         outcome |= {"on_branch": outcome["on_branch"] & base.on_branch}
     result = Result(model, **outcome, is_empty_shock=np.bool_(is_empty))

@@ -11,12 +11,13 @@ import numpy as np
 from jax import Array
 
 from jaxcge.equilibrium.bounds import Bounds
-from jaxcge.equilibrium.layout import Block, blocks_of, paired_residuals
+from jaxcge.equilibrium.layout import Block, blocks_of, paired_residuals, stages_of
 from jaxcge.equilibrium.layout import entry_names as entry_names
 from jaxcge.modelling.declarations import Bounded, Positive
 from jaxcge.modelling.model import Model, Values, conditions_at
+from jaxcge.numerics.banded import Stages
 from jaxcge.numerics.jacobians import linearised
-from jaxcge.numerics.linear import Linear
+from jaxcge.numerics.linear import MOST_IN_A_STAGE, Linear
 from jaxcge.xla.ignored import despite_dropped_entries
 
 TOLERANCE = 1e-10
@@ -69,7 +70,7 @@ class System(eqx.Module):
             anchors.append(swap.anchor(model.value_of(swap.free)))
             model = model.with_values({swap.free: anchors[-1][0]})
         targets = tuple(swap.pick(base) if swap.target is None else swap.target for swap in model.swaps)
-        return cls(model, base, benchmark, targets, tuple(anchors))
+        return cls(model.following(base), base, benchmark, targets, tuple(anchors))
 
     def along(self, progress: Array) -> "System":
         """The system a fraction of the way from the benchmark to the full shock. Below 0 it is as calibrated."""
@@ -84,7 +85,8 @@ class System(eqx.Module):
                 moved[name] = jnp.where(progress < 0, model.calibration[name], moved[name])
         pairs = zip(model.swaps, self.targets, strict=True)
         targets = tuple(between(swap.pick(self.benchmark), target) for swap, target in pairs)
-        return System(model.with_values(moved), self.base, self.benchmark, targets, self.anchors)
+        followed = {name: between(self.benchmark[name], self.base[name]) for name in model.followed}
+        return System(model.with_values(moved).following(followed), self.base, self.benchmark, targets, self.anchors)
 
     def blocks(self) -> Iterator[Block]:
         return blocks_of(self.model)
@@ -98,6 +100,12 @@ class System(eqx.Module):
         """The size of each block of unknowns, then the number of instruments."""
         return (*(block.size for block in self.blocks()), self.instrument_count)
 
+    @property
+    def stages(self) -> Stages | None:
+        """The periods, if the Jacobian is to be held as a block for each."""
+        stages = stages_of(self.model) if self.model.about.linear_solver == "auto" else None
+        return stages if stages and stages.slots.shape[1] <= MOST_IN_A_STAGE else None
+
     def own_reference(self) -> Values:
         """What results are measured against, where the base does not say: its welfare, and swaps' instruments."""
         own = self.model.welfare(self.base, self.base)
@@ -107,7 +115,7 @@ class System(eqx.Module):
         return own
 
     def linearised(self, function: Callable[[Array], Array], z: Array) -> Linear:
-        return linearised(function, z, self.model.about.linear_solver, self.groups)
+        return linearised(function, z, self.model.about.linear_solver, self.groups, self.stages)
 
     def encode(self, unknowns: Values) -> Array:
         parts = []
@@ -170,7 +178,7 @@ class System(eqx.Module):
             if model.parameters[swap.free].kind == "amount" and swap.how != "factor":
                 change = change * 0.1 * self._economy_size()
             model = model.with_values({swap.free: model.value_of(swap.free) + swap.movement(anchored, change)})
-            reported[swap.name] = start + change[0]
+            reported[swap.name] = start + swap.step(anchored, change)
             reported[swap.free] = model.value_of(swap.free)
         return model, reported
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import equinox as eqx
 
@@ -150,6 +150,14 @@ class Conditions:
     walras: Any
     report: Mapping[str, Any] = field(default_factory=dict)
     non_negative: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Timing(NamedTuple):
+    """Of a model whose unknowns all have `axis` last, and whose periods see only `links` of their neighbours."""
+
+    axis: str
+    links: tuple[str, ...]
+    looks_ahead: bool
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def variable(model: "Model", name: str) -> Variable:
     unknowns = model.unknowns()
     if name in unknowns:
         return Variable("number", *unknowns[name].axes)
-    return Variable("number")
+    return Variable("number", *(swap.by for swap in model.swaps if swap.name == name and swap.by))
 
 
 def result_axes(model: "Model", name: str, shape: tuple[int, ...]) -> Axes:
@@ -51,7 +51,7 @@ def result_shapes(model: "Model") -> dict[str, tuple[int, ...]]:
     shapes = dict(_shapes_of(model))
     for swap in model.swaps:
         shapes[swap.free] = model.value_of(swap.free).shape
-        shapes.setdefault(swap.name, ())
+        shapes.setdefault(swap.name, shapes[swap.free][-1:] if swap.by else ())
     order = dict.fromkeys(["ev", "cv", model.ev_by_agent, *model.declared_variables(), *shapes])
     return {name: shapes[name] for name in order if name in shapes}
 

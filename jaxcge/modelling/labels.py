@@ -1,5 +1,6 @@
 """From labels to arrays, and from arrays to tables."""
 
+import contextlib
 import functools
 import html
 import itertools
@@ -94,6 +95,10 @@ class _Finder:
             k for label, k in position.items() if label.startswith(f"{pattern}/")
         ]:
             return found
+        # So does a pattern that leaves out the last axes, such as the year.
+        if pattern.count("/") < len(self.axes) - 1:
+            with contextlib.suppress(InputError):
+                return self.find(pattern + "/*" * (len(self.axes) - 1 - pattern.count("/")))[0]
         if "" in position:
             raise InputError(f'"{name}" is a single number and has no label "{pattern}". Give it without a label.')
         partial = [f"*/{pattern}"] if any(label.endswith(f"/{pattern}") for label in position) else []
@@ -160,12 +165,12 @@ def labelled(name: str, axes: Axes, array: Any) -> Any:
     return pd.Series(np.asarray(array).ravel(), index=joined(axes), name=name)
 
 
-def change_table(blocks: Sequence[tuple[str, Axes, Any, Any]]) -> Table:
+def change_table(blocks: Sequence[tuple[str, Axes, Any, Any]], matrix_rank: int = 2) -> Table:
     """One row for each entry of (name, axes, base, value), but for matrix cells that are zero in both."""
     columns: dict[str, list[Any]] = {"variable": [], "label": [], "base": [], "value": []}
     for name, axes, base, value in blocks:
         base, value = np.asarray(base, float).ravel(), np.asarray(value, float).ravel()
-        keep = (base != 0) | (value != 0) | (len(axes) < 2)
+        keep = (base != 0) | (value != 0) | (len(axes) < matrix_rank)
         columns["variable"] += [name] * int(keep.sum())
         columns["label"] += itertools.compress(joined(axes), keep)
         columns["base"] += base[keep].tolist()

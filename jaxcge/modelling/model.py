@@ -17,7 +17,7 @@ from jaxcge.errors import InputError, listing, require_known
 from jaxcge.modelling import describing, display
 from jaxcge.modelling import labels as labelling
 from jaxcge.modelling.conditions import conditions_at
-from jaxcge.modelling.declarations import About, Conditions, Parameter, Unknown, Variable
+from jaxcge.modelling.declarations import About, Conditions, Parameter, Timing, Unknown, Variable
 from jaxcge.modelling.labels import Axes, entry_name, is_traced, label_at, spread
 from jaxcge.modelling.swaps import Swap, new_swap
 from jaxcge.numerics.linear import LINEAR_SOLVERS
@@ -98,6 +98,38 @@ class Model(eqx.Module):
     def explain_failure(self, reached: float, last: Values) -> str:
         """A sentence on why no equilibrium may exist, given the last one that continuation found."""
         return ""
+
+    def second_start(self, base: Values) -> Any:
+        """After a search has failed: a point from which to try again, or None. It may raise a better error."""
+        return None
+
+    def doubts(self, now: Values, base: Values) -> list[str]:
+        """Warnings about one equilibrium."""
+        return []
+
+    @property
+    def timing(self) -> Timing | None:
+        return None
+
+    @property
+    def followed(self) -> tuple[str, ...]:
+        """Results of the base that the equations take as given, as a policy takes its baseline's productivity."""
+        return ()
+
+    def following(self, base: Values) -> Self:
+        return self
+
+    def leading(self) -> Self:
+        """The model as the first base, which finds what others follow."""
+        return self
+
+    def entry_named(self, entry: str) -> str:
+        """The result that a name with its label stands for."""
+        return entry
+
+    def tabulated(self, table: Any) -> Any:
+        """A table of results in the form that suits this model."""
+        return table
 
     def to_sam(self, values: Values) -> Any:
         raise InputError(f"{type(self).__name__} has no SAM to give. Use to_frame() for its results.")
@@ -272,7 +304,7 @@ class Model(eqx.Module):
 
         Both names may carry a label or pattern, as in "factor_tax[LAB/*]"; `labels` lists several for `free`.
         `how` is "each" (every entry on its own), "uniform" (one rate for all), "factor" (one multiple of the
-        current values) or "shift" (one amount added to them).
+        current values) or "shift" (one amount added to them). On a path, entries are tied within each year.
         """
         return self.with_fields(swaps=(*self.swaps, new_swap(self, hold, free, at, how, labels)))
 

@@ -26,6 +26,8 @@ class Swap(eqx.Module):
     how: str = eqx.field(static=True)
     name: str = eqx.field(static=True)
     target: Array | None
+    #: The last axis of both, if entries are tied only within each of its labels.
+    by: str = eqx.field(static=True, default="")
 
     def pick(self, values: dict[str, Array]) -> Array:
         return jnp.ravel(values[self.hold])[np.array(self.held)]
@@ -35,6 +37,12 @@ class Swap(eqx.Module):
 
     def anchor(self, value: Array) -> tuple[Array, Array]:
         """The parameter and the instrument where the search starts."""
+        if self.by:
+            rows = self._mask(value).any(-1, keepdims=True)
+            mean = jnp.where(rows, value, 0.0).reshape(-1, value.shape[-1]).sum(0) / rows.sum()
+            if self.how != "uniform":
+                return value, jnp.full(mean.shape, float(self.how == "factor"))
+            return jnp.where(self._mask(value), jnp.broadcast_to(mean, value.shape), value), mean
         if self.how == "uniform":
             mean = jnp.ravel(value)[np.array(self.freed)].mean()
             return jnp.where(self._mask(value), mean, value), mean
@@ -44,7 +52,14 @@ class Swap(eqx.Module):
         """What a change in the instrument adds to the parameter."""
         if self.how == "each":
             return jnp.zeros(anchored.size).at[np.array(self.freed)].set(change).reshape(anchored.shape)
-        return jnp.where(self._mask(anchored), anchored if self.how == "factor" else 1.0, 0.0) * change[0]
+        change = jnp.broadcast_to(self.step(anchored, change), anchored.shape)
+        return jnp.where(self._mask(anchored), anchored if self.how == "factor" else 1.0, 0.0) * change
+
+    def step(self, anchored: Array, change: Array) -> Array:
+        """The change in what ties the entries: one number, or one for each label of `by`."""
+        if not self.by:
+            return change[0]
+        return jnp.zeros(count := anchored.shape[-1]).at[np.array(self.held) % count].set(change)
 
 
 def new_swap(model: "Model", hold: str, free: str, at: Any, how: str, labels: Any) -> Swap:
@@ -58,7 +73,8 @@ def new_swap(model: "Model", hold: str, free: str, at: Any, how: str, labels: An
     held_axes = model.result_axes(hold, shapes[hold])
     held = select(hold, held_axes, held_label)
     freed = select(free, model.axes_of(free), freed_label if labels is None else labels)
-    instruments = len(freed) if how == "each" else 1
+    by = "" if how == "each" else _tied_by(model, hold, held, free, freed)
+    instruments = len(freed) if how == "each" else len(held) if by else 1
     if instruments != len(held):
         raise InputError(
             f'Holding "{hold}" sets {len(held)} target(s), but freeing "{free}" gives {instruments} instrument(s). '
@@ -73,7 +89,15 @@ def new_swap(model: "Model", hold: str, free: str, at: Any, how: str, labels: An
     if how != "each" and any(other.name == name for other in model.swaps):
         name = f"{name}_{len(model.swaps) + 1}"
     target = None if at is None else _target(hold, held_axes, held, at)
-    return Swap(hold, tuple(held), free, tuple(freed), how, name, target)
+    return Swap(hold, tuple(held), free, tuple(freed), how, name, target, by)
+
+
+def _tied_by(model: "Model", hold: str, held: list[int], free: str, freed: list[int]) -> str:
+    """Time, if each period has one target and entries to free."""
+    if not model.timing or not model.variable(hold).axes[-1:] == model.parameters[free].axes[-1:] == model.timing[:1]:
+        return ""
+    count = len(model.axis_labels(model.timing.axis))
+    return model.timing.axis if sorted(k % count for k in held) == sorted({k % count for k in freed}) else ""
 
 
 def _target(hold: str, axes: Axes, held: list[int], at: Any) -> Array:

@@ -8,10 +8,12 @@ SINGULAR_ABOVE = 1e11
 LINEAR_SOLVERS = ("auto", "dense", "krylov")
 #: Above this many unknowns, "auto" forms no Jacobian. The performance page has the times on either side.
 MOST_DENSE = 500
+#: Likewise for each year of a path.
+MOST_IN_A_STAGE = 1000
 
 
 class Standing(NamedTuple):
-    #: The sign of the determinant, or 0 where the Jacobian is singular or the sign is not known.
+    #: The sign of the determinant or a mark of each stage's, or 0 where the Jacobian is singular or the sign is not known.
     side: Any
     is_regular: Any
 
@@ -25,6 +27,11 @@ class Linear(Protocol):
 
     def standing(self, border: int = 0) -> Standing:
         """With no matrix, only the last `border` unknowns count towards the side."""
+
+
+def agree(side: Any, other: Any) -> Any:
+    """Whether nothing shows two sides to differ."""
+    return (side == other) | (side == 0) | (other == 0)
 
 
 def is_dense(linear_solver: str, unknowns: int) -> bool:

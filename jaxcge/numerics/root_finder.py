@@ -58,7 +58,7 @@ class Newton(optx.AbstractRootFinder):
             return residual.astype(z.dtype)
 
         def linearise(z: Array) -> Linear:
-            return linearised(function, z, self.linear_solver, groups)
+            return linearised(function, z, self.linear_solver, groups, options.get("stages"))
 
         return Method(COMPILED, function, linearise, self.atol, options.get("in_logs", False), self.damps)
 

@@ -64,6 +64,8 @@ class Findings:
     #: Whether the table of results holds even the model's bulky ones.
     everything: bool = False
     games: dict[str, Game] = field(default_factory=dict)
+    #: For a path with no equilibrium in some year, the years before it.
+    cut_short: dict[str, Result] = field(default_factory=dict)
 
     @property
     def model(self) -> Model:
@@ -96,6 +98,9 @@ class Findings:
                     if swap.how == "each"
                     else {swap.name: values[0]}
                 )
+                if swap.by:
+                    last = max(k % len(values) for k in swap.held)
+                    rows = {entry_name(swap.name, result.model.axis_labels(swap.by)[last]): values[last]}
                 for row, value in rows.items():
                     table.loc[row, scenario] = value
         return Comparison("Results", table)
@@ -116,16 +121,21 @@ class Findings:
         analyses: list[Any] = [*self.sweeps.values(), *self.optima.values(), *self.games.values()]
         of_sweeps = (note for item in analyses for note in item.notes)
         of_tables = (note for _, note in self._remarks("notes"))
+        kept = (
+            f"results.csv has the years {own.model.settings['years']} of {name}."
+            for name, own in self.cut_short.items()
+        )
         left_out = [
             f"results.csv leaves out {name}, for its size. To have it, add everything = true under [outputs]."
             for name in self.model.bulky * (not self.everything)
         ]
-        return list(dict.fromkeys([*self.notes, *self.model.about.notes, *of_sweeps, *of_tables, *left_out]))
+        return list(dict.fromkeys([*self.notes, *self.model.about.notes, *of_sweeps, *of_tables, *left_out, *kept]))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """By the name of the CSV file that each becomes."""
         groups = {
-            "results": {name: result.to_frame(self.everything) for name, result in self.results.items()},
+            "results": {name: result.to_frame(self.everything) for name, result in self.results.items()}
+            | {name: result.to_frame(self.everything).dropna(subset="year") for name, result in self.cut_short.items()},
             "uncertainty": {name: sweep.summary() for name, sweep in self.sweeps.items()},
             "gradient": self.gradients,
             "sensitivity": {name: table.reset_index() for name, table in self.sensitivities.items()},

@@ -15,7 +15,7 @@ from jaxcge.files import writing
 from jaxcge.modelling.labels import entry_name, split_entry
 from jaxcge.policy.game import Game
 from jaxcge.policy.optimum import Optimum
-from jaxcge.report import plots, prose, roles
+from jaxcge.report import lines, plots, prose, roles
 from jaxcge.report.findings import Findings
 from jaxcge.report.numbers import heading, in_words, named, number, without_rounding
 from jaxcge.report.svg import as_svg
@@ -61,7 +61,14 @@ class _Page:
             yield Block(title, table=table.T if table.shape[1] > max(6, len(table)) else table, decimals=decimals)
 
     def scenario(self, name: str) -> Iterator[Block]:
-        kinds = [self._optimum, self._game, self._changes, self._welfare, self._uncertainty, self._sensitivity]
+        kinds = [
+            self._optimum,
+            self._game,
+            self._paths if self.model.timing else self._changes,
+            self._welfare,
+            self._uncertainty,
+            self._sensitivity,
+        ]
         kinds += [self._gradients, self._policy]
         return itertools.chain.from_iterable(kind(name) for kind in kinds)
 
@@ -91,6 +98,29 @@ class _Page:
                 title,
                 svg=as_svg(plots.plot_changes, result, variable),
                 table=self._labelled(rows[["value"]] if is_ev else rows),
+            )
+
+    def _paths(self, name: str) -> Iterator[Block]:
+        if (result := self.findings.results.get(name)) is None:
+            return
+        for variable in self.model.charted:
+            now, base = lines.by_year(result, variable)
+            title, is_single = in_words(self.model, variable, unit=False), now.shape[1] == 1
+            moves = not np.allclose(now, base, rtol=1e-9, atol=1e-10 * np.abs(result.base.get("utility", 0.0)).sum())
+            table = pd.DataFrame({"Baseline": base.iloc[:, 0], "Scenario": now.iloc[:, 0]}) if is_single else None
+            if variable == self.model.charted[0]:
+                figure = as_svg(lines.plot_path, result, variable, levels=True)
+                yield Block(f"{title} and its baseline", svg=figure, table=None if moves else table)
+            if moves:
+                yield Block(
+                    f"{title}, against the baseline", svg=as_svg(lines.plot_path, result, variable), table=table
+                )
+        if np.size(result.values.get(by_agent := self.model.ev_by_agent, 0)) > 1 and result[by_agent].any():
+            figure = as_svg(plots.plot_changes, result, by_agent)
+            yield Block(
+                "Who gains and who loses, as a present value",
+                svg=figure,
+                table=self._labelled(result[by_agent].to_frame()),
             )
 
     def _welfare(self, name: str) -> Iterator[Block]:
@@ -145,6 +175,9 @@ class _Page:
         ] or sweep.outputs[:1]:
             figure = as_svg(plots.plot_distribution, sweep, output, measure=in_words(self.model, output))
             yield Block(f"Distribution of {in_words(self.model, output, unit=False)}", svg=figure)
+        for output in list(lines.fans(sweep))[: 2 * _PLOTS_OF_A_KIND] if self.model.timing else ():
+            figure = as_svg(lines.plot_fan, sweep, output, measure=in_words(self.model, output))
+            yield Block(f"{in_words(self.model, output, unit=False)}, over the draws", svg=figure)
         if (swings := self.findings.tornadoes.get(name)) is not None:
             output = swings.index[0][0]
             text = "Each input moves from its low end to its high end, with the others at their medians."

@@ -32,12 +32,12 @@ def _fonts() -> list[str]:
     return ["DejaVu Sans", *[name for name in japanese if name in present][:1]]
 
 
-def _plain() -> dict[str, Any]:
+def plain_text() -> dict[str, Any]:
     """A label is text, whatever dollar signs it has."""
     return {"parse_math": False, "fontfamily": _fonts()}
 
 
-def _axes(ax: Any, height: float, measure: str) -> Any:
+def new_axes(ax: Any, height: float, measure: str) -> Any:
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
     if ax is None:
@@ -45,13 +45,13 @@ def _axes(ax: Any, height: float, measure: str) -> Any:
 
         ax = plt.subplots(figsize=(8, height), layout="constrained")[1]
     ax.spines[["top", "right", "left"]].set_visible(False)
-    ax.set_xlabel(printable(measure), **_plain())
+    ax.set_xlabel(printable(measure), **plain_text())
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}"))
     return ax
 
 
-def _legend(ax: Any, columns: int = 2) -> None:
+def top_legend(ax: Any, columns: int = 2) -> None:
     ax.legend(frameon=False, fontsize=9, ncols=columns, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
 
 
@@ -61,12 +61,12 @@ def height_for(bars: int) -> float:
 
 def _rows(ax: Any, labels: Sequence[str], measure: str, names: Names, of: int = 0) -> Any:
     """Axes with one row for each label, from the top. `of` is how many rows there were to choose from."""
-    ax = _axes(ax, height_for(len(labels)), measure + f" (the {len(labels)} largest of {of:,})" * (of > len(labels)))
+    ax = new_axes(ax, height_for(len(labels)), measure + f" (the {len(labels)} largest of {of:,})" * (of > len(labels)))
     texts = [printable(named(label, names or {})).replace("\n", " ") for label in labels]
     short = [
         set_cell_size(text, _LONGEST_LABEL - 1) + "…" if cell_len(text) > _LONGEST_LABEL else text for text in texts
     ]
-    ax.set_yticks(range(len(labels)), short, fontsize=9, **_plain())
+    ax.set_yticks(range(len(labels)), short, fontsize=9, **plain_text())
     ax.set_ylim(max(len(labels), 1) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     ax.grid(axis="x", color="#e3e7ea")
@@ -104,7 +104,7 @@ def plot_distribution(sweep: Sweep, output: str = "ev", ax: Any = None, *, measu
     """A histogram of the first 200,000 draws, with the mean and the middle 95% of all."""
     require_known(output, sweep.outputs, "output of this sweep")
     values, row = sweep.to_frame([output], most=_MOST_DRAWS)[output].dropna(), sweep.summary().loc[output]
-    ax = _axes(ax, 3, measure or words(output) + f", {sweep.unit}" * (bool(sweep.unit) and output == "ev"))
+    ax = new_axes(ax, 3, measure or words(output) + f", {sweep.unit}" * (bool(sweep.unit) and output == "ev"))
     if len(values):
         middle, half = (values.max() + values.min()) / 2, np.ptp(values) / 2
         half = half if half > 1e-8 * abs(middle) else 0.01 * abs(middle) or 1.0
@@ -117,7 +117,7 @@ def plot_distribution(sweep: Sweep, output: str = "ev", ax: Any = None, *, measu
     if np.isfinite(row["p2.5"]):
         ax.axvspan(row["p2.5"], row["p97.5"], color=BLUE, alpha=0.1, linewidth=0, zorder=0, label="95% of draws")
     ax.set_yticks([])
-    _legend(ax)
+    top_legend(ax)
     return ax
 
 
@@ -152,7 +152,7 @@ def plot_tornado(
         )
     ax.use_sticky_edges = False
     ax.axvline(centre, color=GREY, linewidth=0.8)
-    _legend(ax)
+    top_legend(ax)
     return ax
 
 
@@ -170,7 +170,7 @@ def plot_indices(
     ]:
         error = shown[f"{kind}_high"] - shown[kind]
         ax.barh(np.arange(len(shown)) + offset, shown[kind], 0.36, xerr=error, color=colour, ecolor=GREY, label=label)
-    _legend(ax)
+    top_legend(ax)
     return ax
 
 
@@ -204,7 +204,7 @@ def plot_optimum(optimum: Optimum, ax: Any = None, *, most: int = MOST_BARS) -> 
     ax.hlines(places, shown["base"], shown["value"], color="#c3cad0")
     ax.plot(shown["base"], places, "o", color=GREY, markerfacecolor="white", label="Now")
     ax.plot(shown["value"], places, "o", color=BLUE, label="Best")
-    _legend(ax)
+    top_legend(ax)
     return ax
 
 
@@ -218,7 +218,7 @@ def plot_game(game: Game, ax: Any = None, *, most: int = MOST_BARS) -> Any:
     ax.plot(shown["base"], places, "o", color=GREY, markerfacecolor="white", label="Base")
     ax.plot(shown["alone"], places, "D", color=ORANGE, label="Alone")
     ax.plot(shown["nash"], places, "o", color=BLUE, markersize=5, label="Nash")
-    _legend(ax, 3)
+    top_legend(ax, 3)
     return ax
 
 
@@ -238,7 +238,7 @@ def plot_welfare(
     ax.plot(shown["total"], places, "o", color="black", markerfacecolor="white", label="Total")
     ax.use_sticky_edges = False
     ax.axvline(0, color=GREY, linewidth=0.8)
-    _legend(ax, 5)
+    top_legend(ax, 5)
     return ax
 
 
@@ -262,7 +262,7 @@ def plot_trade(result: Result, variable: str = "trade", ax: Any = None, *, most:
     edges = np.arange(len(kept) + 1) - 0.5
     ax.pcolormesh(edges, edges, change, cmap="RdBu", vmin=-1.6 * reach, vmax=1.6 * reach, edgecolors="white")
     short = [label.get_text()[: 100 // len(kept)] for label in ax.get_yticklabels()]
-    ax.set_xticks(range(len(kept)), short, fontsize=8, **_plain())
+    ax.set_xticks(range(len(kept)), short, fontsize=8, **plain_text())
     ax.grid(False)
     for (row, column), value in np.ndenumerate(change):
         ax.text(column, row, number(value, 1 if reach > 1 else 3), ha="center", va="center", fontsize=8)

@@ -10,7 +10,7 @@ from jaxcge.errors import listing
 from jaxcge.modelling.labels import label_at
 from jaxcge.modelling.model import Model
 from jaxcge.policy.game import Game
-from jaxcge.report.numbers import named, number, span
+from jaxcge.report.numbers import named, number, span, words
 from jaxcge.sweeps.draws import Sweep
 
 
@@ -26,6 +26,8 @@ def outcome(result: Result, sweep: Sweep | None) -> Iterator[str]:
         share = (
             f", or {number(100 * abs(ev) / spending, significant=2)}% of their base spending" if spending > 0 else ""
         )
+        if model.timing:
+            share = " as a present value"
         if abs(ev) <= 1e-10 * abs(spending):
             yield "Households as a whole neither gain nor lose."
         else:
@@ -36,7 +38,9 @@ def outcome(result: Result, sweep: Sweep | None) -> Iterator[str]:
             yield "Read the warning below before quoting that."
         if model.ev_by_agent in values:
             yield _winners(result, result[model.ev_by_agent], 1e-10 * abs(spending))
-    if (
+    if model.timing:
+        yield from _at_the_end(result)
+    elif (
         "real_gdp" in values
         and abs(change := 100 * float(values["real_gdp"].sum() / base["real_gdp"].sum() - 1)) > 1e-7
     ):
@@ -53,6 +57,20 @@ def outcome(result: Result, sweep: Sweep | None) -> Iterator[str]:
                 f"In 95% of {int(row['draws']):,} draws{solved}, EV lies between {number(row['p2.5'])} and "
                 f"{_money(model, row['p97.5'])}. It is a gain in {often} of the draws."
             )
+
+
+def _at_the_end(result: Result) -> Iterator[str]:
+    def change(name: str, last: bool) -> str:
+        now, base = (np.sum(side[name][..., -1] if last else side[name]) for side in (result.values, result.base))
+        return f"{number(abs(100 * float(now / base - 1)), 2)}% {'above' if now >= base else 'below'} the baseline"
+
+    if "lifetime_gain" in result.values:
+        yield f"That is worth {number(float(result.values['lifetime_gain']), significant=3)}% of consumption in every year."
+    if "real_gdp" in result.values:
+        yield f"In the last year, real GDP is {change('real_gdp', True)}."
+    for name in result.values:
+        if name.startswith("final_") and not np.ndim(result.values[name]) and result.base[name]:
+            yield f"The {words(name).lower()} is {change(name, False)}."
 
 
 def _winners(result: Result, gains: pd.Series, noise: float) -> str:
@@ -85,6 +103,10 @@ def shocks(model: Model, base: Model | None) -> Iterator[str]:
             before, after = (
                 f"between {text.replace(' to ', ' and ')}" if " to " in text else text for text in (before, after)
             )
+            if model.timing and spec.axes[-1:] == model.timing[:1]:
+                years = model.axis_labels(model.timing.axis)
+                first, last = (years[end] for end in (min(moved % len(years)), max(moved % len(years))))
+                where += f", in {first}" + f" to {last}" * (last != first) + ","
             yield f"{name}{where} was {before}, and is now {after}."
     for swap in model.swaps:
         target = "its base value" if swap.target is None else span(swap.target)
@@ -92,7 +114,11 @@ def shocks(model: Model, base: Model | None) -> Iterator[str]:
 
 
 def assumptions(model: Model) -> dict[str, str]:
-    rows = {"model": repr(model).splitlines()[0].split("(")[0], "data": model.about.source, "unit": model.about.unit}
+    rows = {
+        "model": repr(model).splitlines()[0].split("(")[0].removesuffix("Year"),
+        "data": model.about.source,
+        "unit": model.about.unit,
+    }
     rows |= {name.replace("_", " "): str(value) for name, value in model.settings.items()}
     elasticities = {name: spec for name, spec in model.parameters.items() if spec.kind == "elasticity"}
     rows |= {

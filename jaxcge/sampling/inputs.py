@@ -82,10 +82,20 @@ def _columns(model: Model, name: str, asked: Sequence[tuple[str | None, Distribu
             columns.append(Input(name, pattern or "", tuple(own.tolist()), distribution))
         elif not distribution.shared:
             scales = current if distribution.relative else np.ones(len(labels))
-            columns += [Input(name, labels[i], (int(i),), distribution, float(scales[i])) for i in own]
+            groups = _by_entry(model, name, own, labels)
+            columns += [Input(name, label, group, distribution, float(scales[group[0]])) for label, group in groups]
     if not columns:
         raise InputError(f'"{name}" has no entry to draw. Name at least one label.')
     return sorted(columns, key=lambda column: column.positions[0])
+
+
+def _by_entry(model: Model, name: str, own: np.ndarray, labels: Sequence[str]) -> list[tuple[str, tuple[int, ...]]]:
+    """Each entry is an input of its own, but on a path one draw serves all the years that were named with it."""
+    if not model.timing or model.parameters[name].axes[-1:] != (model.timing.axis,):
+        return [(labels[i], (int(i),)) for i in own]
+    count = len(model.axis_labels(model.timing.axis))
+    groups = np.split(own, np.flatnonzero(np.diff(own // count)) + 1) if own.size else []
+    return [(labels[g[0]].rpartition("/")[0] if len(g) == count else labels[g[0]], tuple(g.tolist())) for g in groups]
 
 
 def _require_admissible(model: Model, column: Input) -> None:
@@ -93,7 +103,7 @@ def _require_admissible(model: Model, column: Input) -> None:
     current = np.ravel(model.value_of(column.parameter))[list(column.positions)]
     largest = np.finfo(float).max
     with np.errstate(over="ignore"):
-        ends = np.outer(current if column.is_factor else column.scale, column.distribution.support())
+        ends = np.outer(current if column.distribution.relative else 1.0, column.distribution.support())
     if not admissible.contains(np.clip(ends, -largest, largest)).all():
         raise InputError(
             f"{column.name} is drawn from {column.distribution}, but {column.parameter} must be {admissible}. "

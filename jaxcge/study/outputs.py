@@ -27,7 +27,7 @@ def record(study: Study, findings: Findings, files: list[str]) -> dict[str, Any]
     import jax
 
     def settings(model: Any) -> dict[str, Any]:
-        closure = {option: getattr(model, f"{option}_closure") for option in model.closures}
+        closure = {option: model.settings[f"{option}_closure"] for option in model.closures}
         return {"numeraire": model.settings.get("numeraire"), "closure": closure}
 
     scenarios: dict[str, dict[str, Any]] = {

@@ -15,7 +15,7 @@ from jaxcge.equilibrium.gradients import directions, gradient_table
 from jaxcge.equilibrium.outputs import Outputs
 from jaxcge.equilibrium.result import Result
 from jaxcge.equilibrium.solve import solve_quietly
-from jaxcge.errors import SolveError
+from jaxcge.errors import SolveError, YearError
 from jaxcge.files import exclusive
 from jaxcge.modelling.model import Model
 from jaxcge.report.findings import Comparison, Failure, Findings, compare
@@ -120,6 +120,7 @@ def _draws_to_replace(plans: dict[str, Plan], out: Path | None, restart: bool) -
 def _solve_scenarios(study: Study, progress: Progress) -> Findings:
     results: dict[str, Result] = {}
     failures: list[Failure] = []
+    cut_short: dict[str, Result] = {}
     lineages = {name: study.lineage(name) for name in study.scenarios}
     parents = {name: names[-2] for name, names in lineages.items() if len(names) > 1}
     for count, name in enumerate(sorted(lineages, key=lambda name: len(lineages[name]))):
@@ -131,11 +132,14 @@ def _solve_scenarios(study: Study, progress: Progress) -> Findings:
             results[name] = _solve_scenario(study, name, results[parents[name]] if name in parents else None)
         except SolveError as error:
             failures.append(Failure(name, "equilibrium", str(error)))
-    if not results:
+            cut_short |= {name: error.result} if isinstance(error, YearError) and error.result is not None else {}
+    is_bare = not results and bool(cut_short) and BASE not in study.scenarios
+    if not results and not is_bare:
         raise SolveError("\n  ".join([failures[0].cause, *map(str, failures[1:])]))
     solved = [name for name in study.scenarios if name in results]
     return Findings(
-        {name: results[name] for name in solved},
+        {BASE: solve_quietly(study.base)} if is_bare else {name: results[name] for name in solved},
+        cut_short=cut_short,
         title=study.file.title,
         descriptions={name: scenario.description for name, scenario in study.scenarios.items()},
         relative_to={name: parents[name] for name in solved if name in parents},

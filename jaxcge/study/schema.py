@@ -20,9 +20,10 @@ class Section(BaseModel):
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
         if isinstance(given, dict) and cls.model_config.get("extra") != "allow":
+            known = [field.alias or name for name, field in cls.model_fields.items()]
             for key in given:
-                if key not in cls.model_fields:
-                    raise ValueError(f'Unknown key "{key}". {suggestion(key, cls.model_fields)}')
+                if key not in known:
+                    raise ValueError(f'Unknown key "{key}". {suggestion(key, known)}')
         return given
 
 
@@ -56,6 +57,26 @@ class Scenario(Section):
     scale_power: dict[str, Any] = {}
     add: dict[str, Any] = {}
     swaps: list[SwapSection] = []
+    first: Annotated[Whole | None, Field(alias="from")] = None
+    until: Whole | None = None
+    phase_in: Annotated[Whole, Field(ge=1)] = 1
+    announced: Whole | None = None
+
+
+class Dynamics(Section):
+    years: Annotated[list[Whole], Field(min_length=2)]
+    gdp_growth: Any = None
+    growth: Any = None
+    grow: dict[str, Any] = {}
+    discount_rate: Number | None = None
+    capital: Names | None = None
+    capital_rule: str | None = None
+    allocation_elasticity: Number | None = None
+    depreciation: Number | None = None
+    capital_growth: Number | None = None
+    rental: Number | None = None
+    foresight: bool | None = None
+    intertemporal_elasticity: Number | None = None
 
 
 class Correlation(Section):
@@ -164,6 +185,7 @@ class StudyFile(Section):
     title: str = ""
     model: ModelSection | None = None
     parameters: dict[str, Any] = {}
+    dynamics: Dynamics | None = None
     scenarios: dict[str, Scenario] = {}
     tables: list[TableSection] = []
     uncertainty: Uncertainty | None = None

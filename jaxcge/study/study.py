@@ -8,6 +8,7 @@ from typing import Any
 from jaxcge.equilibrium.chain import Chain
 from jaxcge.errors import InputError, require_known
 from jaxcge.modelling.model import Model
+from jaxcge.study.dynamics import path_of, timed
 from jaxcge.study.kinds import Source, digest, open_source
 from jaxcge.study.reading import beside, located, read_toml, validated
 from jaxcge.study.schema import Scenario, StudyFile
@@ -26,14 +27,14 @@ class Study:
         with self.at("model"):
             self.source = self._open(data, model)
         self.notes += self.source.notes
-        named = [beside(self.path.parent, name) for name in _named_tables(self.content)]
-        read = [self.path, *self.source.files, *(file for file in named if file.is_file())]
+        self._tables = [beside(self.path.parent, name) for name in _named_tables(self.content)]
+        self._bases: dict[tuple[tuple[str, str], ...], Model] = {}
+        self.base = self._base({}, "model")
+        read = [self.path, *self.source.files, *(file for file in self._tables if file.is_file())]
         self.files = list(dict.fromkeys(file.resolve() for file in read))
         self.inputs = [
             {"file": file.name, "sha256": digest(file)} for file in self.files if file.is_file() or file.is_dir()
         ]
-        self._bases: dict[tuple[tuple[str, str], ...], Model] = {}
-        self.base = self._base({}, "model")
         self.scenarios: dict[str, Scenario] = self.file.scenarios or {BASE: Scenario()}
         self._check_names()
         self.chains = {name: self._chain(name) for name in self.scenarios}
@@ -66,7 +67,12 @@ class Study:
                 if self.file.model is not None:
                     model = model.with_linear_solver(self.file.model.linear_solver)
             with self.at("parameters"):
-                self._bases[choice] = model.set(**self.file.parameters)
+                model = model.set(**self.file.parameters)
+            if self.file.dynamics is not None:
+                with self.at("dynamics"):
+                    model, files, notes = path_of(model, self.file.dynamics, self.path.parent)
+                self._tables, self.notes = self._tables + files, self.notes + notes
+            self._bases[choice] = model
         return self._bases[choice]
 
     def _check_names(self) -> None:
@@ -122,8 +128,8 @@ def _named_tables(section: dict[str, Any]) -> Iterator[str]:
             yield value
 
 
-def apply(scenario: Scenario, model: Model) -> Model:
-    model = model.set(**scenario.set).scale(**scenario.scale).scale_power(**scenario.scale_power).add(**scenario.add)
+def apply(scenario: Scenario, before: Model) -> Model:
+    model = before.set(**scenario.set).scale(**scenario.scale).scale_power(**scenario.scale_power).add(**scenario.add)
     for swap in scenario.swaps:
         model = model.swap(swap.hold, swap.free, at=swap.at, how=swap.how, labels=swap.labels)
-    return model
+    return timed(scenario, model, before)

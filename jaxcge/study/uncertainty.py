@@ -15,7 +15,7 @@ from jaxcge.sensitivity.derivatives import delta_method, screen
 from jaxcge.sensitivity.indices import sobol_indices
 from jaxcge.study.failures import attempt, solved_among
 from jaxcge.study.reading import beside, located
-from jaxcge.study.schema import Correlation, Sensitivity
+from jaxcge.study.schema import Correlation, Sensitivity, Uncertainty
 from jaxcge.study.study import Study
 from jaxcge.sweeps.sweep import Plan, Progress, plan
 
@@ -81,6 +81,18 @@ def correlations(pairs: list[Correlation]) -> dict[tuple[str, str], float]:
     return {(item.between[0], item.between[1]): item.rank for item in pairs}
 
 
+def _outputs(study: Study, section: Uncertainty) -> list[str]:
+    """By default a path's sweep also keeps what its fan charts need."""
+    if "outputs" in section.model_fields_set or not study.base.timing:
+        return section.outputs
+    shapes = study.base.result_shapes()
+    return [
+        name
+        for name in ("ev", "yearly_ev", "real_gdp_percent_change")
+        if name.removesuffix("_percent_change") in shapes
+    ]
+
+
 def plan_sweeps(study: Study) -> dict[str, Plan]:
     if (section := study.file.uncertainty) is None:
         return {}
@@ -98,7 +110,7 @@ def plan_sweeps(study: Study) -> dict[str, Plan]:
                 section.draws,
                 section.seed,
                 method=section.method,
-                outputs=section.outputs,
+                outputs=_outputs(study, section),
                 base=chain[:-1],
                 gradient=section.gradient,
                 levels=section.levels,

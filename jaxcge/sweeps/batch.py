@@ -227,7 +227,7 @@ def solver_for(task: Task, design: Design) -> Solver:
         require_memory(form)
     # An inverse costs about as much as solving one draw for every few dozen unknowns.
     repays = all(form.size <= min(_MOST_SHARED, 64 * design.count) and form.linear_solver == "auto" for form in forms)
-    return BatchSolver(task, design) if repays or all(form.is_dense for form in forms) else OneByOne(task, design)
+    return BatchSolver(task, design) if repays or all(form.has_matrix for form in forms) else OneByOne(task, design)
 
 
 def _differences(wanted: np.ndarray, regimes: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxcge.equilibrium import diagnosis
@@ -10,6 +11,7 @@ from jaxcge.equilibrium.benchmark import benchmark_of, kernel_of
 from jaxcge.equilibrium.chain import attempt_chain, doubts_of
 from jaxcge.equilibrium.kernel import Kernel
 from jaxcge.equilibrium.result import OTHER_BRANCH
+from jaxcge.numerics.banded import Banded
 from jaxcge.sweeps.tasks import Task
 
 _DIRECTIONS = 4
@@ -24,7 +26,7 @@ _MOST_INPUTS_FITTED = 128
 class Stand(NamedTuple):
     """The Jacobian at one point, for the probes to compare with."""
 
-    inverse: np.ndarray
+    inverse: Any
     regime: np.ndarray
     kinks: np.ndarray
     #: Whether it is singular. Then no probe could pass, and the draws are flagged instead.
@@ -67,12 +69,12 @@ def centre_at(task: Task, x: np.ndarray, starts: Sequence[np.ndarray] | None = N
         if search.reached == 1 and not outcome["converged"]:
             raise diagnosis.failure(model, base, search)
         kernel = kernel_of(model, base)
-        kernel = kernel if kernel.form.is_dense else kernel_of(model.with_linear_solver("dense"), base)
+        kernel = kernel if kernel.form.has_matrix else kernel_of(model.with_linear_solver("dense"), base)
         stand = _stand(kernel.along(search.reached), search.z, bool(doubts))
         # Iteration could pass over a derivative that does not exist, or keep to the wrong branch. Such draws are
         # left to the later passes.
         if not search.is_on_branch or (task.directions and not search.footing.is_regular):
-            stand = stand._replace(inverse=np.full_like(stand.inverse, np.nan))
+            stand = stand._replace(inverse=jax.tree.map(lambda array: array * np.nan, stand.inverse))
         at_roots.append(stand)
         if task.probes_benchmark:
             stand = _stand(kernel.along(0), kernel.origin(), bool(doubts) or search.home == 0)
@@ -89,15 +91,18 @@ def centre_at(task: Task, x: np.ndarray, starts: Sequence[np.ndarray] | None = N
 
 def _stand(kernel: Kernel, z: np.ndarray, is_exempt: Any) -> Stand:
     limits, linear = kernel.read(z).limits, kernel.smooth_at(z)
-    matrix = np.nan_to_num(linear.matrix)  # type: ignore[attr-defined]
-    try:
-        inverse = np.linalg.inv(matrix)
-    except np.linalg.LinAlgError:
-        inverse = np.linalg.pinv(matrix)
+    inverse = linear.inverse if isinstance(linear, Banded) else _inverted(linear.matrix)  # type: ignore[attr-defined]
     regime, kinks = (np.zeros(len(z)), np.zeros(len(z), bool)) if limits is None else limits[:2]
     # Steps need few digits. Converted once, here, the matrix is half as much to read at each of them.
     with np.errstate(over="ignore"):
         return Stand(inverse.astype(np.float32), regime, kinks, np.bool_(is_exempt))
+
+
+def _inverted(matrix: np.ndarray) -> np.ndarray:
+    try:
+        return np.linalg.inv(np.nan_to_num(matrix))
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(np.nan_to_num(matrix))
 
 
 def with_every_base(centres: list[Centre]) -> list[Centre]:

@@ -218,7 +218,11 @@ def _product(inputs: list[_Value], numbers: Any) -> Array:
     summed, lane = [left[i] for i in left_sum], sum(ranks)
     kept = [*dict.fromkeys(k for k in [*(left[i] for i in left_batch), *left, *right] if k not in summed), lane]
     operands = [(value.array, axes + [lane] * value.batched) for value, axes in zip(inputs, (left, right), strict=True)]
-    if not all(value.batched for value in inputs) and not left_batch:
+    is_wide = any(
+        not value.batched and min(jnp.shape(value.array)[1:], default=0) > 8 and rank > 2
+        for value, rank in zip(inputs, ranks, strict=True)
+    )
+    if not all(value.batched for value in inputs) and (is_wide or not left_batch):
         (shared, shared_axes), (own, own_axes) = operands[::-1] if inputs[0].batched else operands
         return jnp.einsum(shared, shared_axes, own, own_axes, kept)
     order = summed + kept

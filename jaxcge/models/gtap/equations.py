@@ -136,9 +136,8 @@ def factors(m: "Gtap", x: SimpleNamespace, value_added: Array) -> Factors:
     paid = earned + income_tax + use_tax
     demand = value_added[None] - saved - substitution[None] * (paid - saved - x.value_added_price[None])
     employed = _log_ratio((v["EVOS"] * jnp.exp(demand)).sum(1), v["EVOS"].sum(1))
-    gap = jnp.where(
-        kind == "mobile", supply - employed, x.factor_price - nest(v["EVOS"], earned, -transformation, 1)[0]
-    )
+    placed = v["EVOS"] * jnp.where((kind == "fixed")[:, None], m.sector_endowment, 1.0)
+    gap = jnp.where(kind == "mobile", supply - employed, x.factor_price - nest(placed, earned, -transformation, 1)[0])
     gap = jnp.where(v["EVOS"].any(1), gap, x.factor_price - jnp.log(m.price_level))
     return Factors(
         earned, earned + income_tax, paid, demand, nest(v["EVFP"], paid - saved, substitution)[0], supply, gap

@@ -22,11 +22,11 @@ from jaxcge.modelling.declarations import (
     axis,
     parameter,
 )
-from jaxcge.modelling.model import Values
+from jaxcge.modelling.model import Model, Values
 from jaxcge.models.common import choose_closure, positions
 from jaxcge.models.gtap.accounts import current_flows, income, tornqvist, walras
 from jaxcge.models.gtap.calibration import TAXES, calibrate
-from jaxcge.models.gtap.equations import economy, residuals
+from jaxcge.models.gtap.equations import Factors, economy, residuals
 from jaxcge.models.gtap.results import VARIABLES, report
 from jaxcge.models.gtap.welfare import equivalent
 from jaxcge.models.idle import CalibratedModel, Reach
@@ -185,12 +185,21 @@ class Gtap(CalibratedModel):
         }
 
     def equations(self, x: SimpleNamespace) -> Conditions:
+        return self.conditions(x)[0]
+
+    def conditions(self, x: SimpleNamespace) -> tuple[Conditions, Factors]:
         logs = SimpleNamespace(**{name: jnp.log(value) for name, value in vars(x).items()})
         blocks = economy(self, logs)
         now = current_flows(self, logs, blocks)
         numeraire = tornqvist([(1, self.flows["EVFB"], now["EVFB"], blocks.hired.basic, None)])
         gaps = residuals(self, logs, blocks, income(now) / income(self.flows), numeraire)
-        return Conditions(gaps, walras(self, logs, blocks, now), report(self, logs, blocks, now))
+        return Conditions(gaps, walras(self, logs, blocks, now), report(self, logs, blocks, now)), blocks.hired
+
+    def as_year(self, trend: float, **options: Any) -> Model:
+        """For `over_time`."""
+        from jaxcge.models.gtap.year import year_of
+
+        return year_of(self, trend, options)
 
     def welfare(self, now: Values, base: Values) -> Values:
         gains = equivalent(self, now, base).income - base["income"]

@@ -85,7 +85,7 @@ def _households(m: Any, b: SimpleNamespace, p: SimpleNamespace, spending: Array)
     base, price = jnp.vstack([b.consumption, b.home_use]), jnp.concatenate([p.composite, p.activity])
     weighted = base * jnp.vstack([m.income_elasticity, m.home_income_elasticity])
     marginal, base_surplus = weighted / weighted.sum(0)[None], -base.sum(0) / m.frisch
-    subsistence = base - marginal * base_surplus[None]
+    subsistence = (base - marginal * base_surplus[None]) * b.subsistence
     surplus, utility_price = spending - price @ subsistence, jnp.exp(jnp.log(price) @ marginal)
     each = subsistence + marginal * surplus[None] / price[:, None]
     return SimpleNamespace(
@@ -93,7 +93,7 @@ def _households(m: Any, b: SimpleNamespace, p: SimpleNamespace, spending: Array)
         each=each,
         shortfall=jnp.where(base > 0, each, 0.0) / base.sum(0)[None],
         surplus=surplus / base_surplus,
-        utility=base.sum(0) + surplus / utility_price - base_surplus,
+        utility=subsistence.sum(0) + surplus / utility_price,
         utility_price=utility_price,
     )
 
@@ -112,7 +112,7 @@ def _production(m: Any, b: SimpleNamespace, x: SimpleNamespace, p: SimpleNamespa
         value_added_price / m.productivity, materials_price, elasticity=m.production_elasticity
     )
     use = factor_use * (value_added * output / m.productivity)[None]
-    demand, supply = b.factors * use, m.endowment / m.calibration["endowment"]
+    demand = b.factors * use
     spare = 1 - demand.sum(1) / m.endowment
     return SimpleNamespace(
         wage=wage,
@@ -121,7 +121,7 @@ def _production(m: Any, b: SimpleNamespace, x: SimpleNamespace, p: SimpleNamespa
         residuals={
             "factor_market": spare[positions(m.factors, m.mobile_factors)],
             "unemployment": spare[positions(m.factors, m.unemployed_factors)],
-            "specific_market": (use / supply[:, None] - 1).ravel()[positions(cells, m.specific_factors)],
+            "specific_market": (use / b.specific_supply - 1).ravel()[positions(cells, m.specific_factors)],
         },
         spare=spare,
         loss=cost * (1 - m.calibration["activity_tax"]) / (p.activity * (1 - m.activity_tax)) - 1,
@@ -135,7 +135,7 @@ def _demand(m: Any, b: SimpleNamespace, x: SimpleNamespace, e: SimpleNamespace) 
     investment_level = m.investment_level if m.investment_closure == "investment_driven" else x.investment
     government = b.government * m.government_volume * government_level
     investment = b.investment * m.investment_volume * investment_level
-    final = e.households.total[:goods] + government + investment + b.stocks
+    final = e.households.total[:goods] + government + investment + b.stock_changes
     return SimpleNamespace(
         government=government,
         investment=investment,
@@ -213,7 +213,7 @@ def _macro_balances(
     size = sum(part.sum() for part in (b.consumption, b.home_use, b.government, b.investment, b.stocks))
     inflows = b.factors_from_abroad.sum() + m.remittances.sum() + m.foreign_aid + e.foreign_saving
     outflows = b.factors_to_abroad.sum() + b.to_abroad.sum() + b.government_abroad
-    invested = price @ (demand.investment + b.stocks)
+    invested = price @ (demand.investment + b.stock_changes)
     residuals = {"numeraire": price @ weights / (cpi * weights.sum()) - 1}
     if m.is_closed:
         residuals["balance_of_payments"] = e.exchange_rate / cpi - 1
@@ -230,8 +230,13 @@ def _macro_balances(
     return residuals, (saved - invested) / (cpi * size)
 
 
-def equations(m: Any, x: SimpleNamespace) -> Conditions:
-    b, e, floats = SimpleNamespace(**m.base), SimpleNamespace(), m.foreign_closure == "exchange_rate"
+def equations(m: Any, x: SimpleNamespace, specific_supply: Array | None = None) -> Conditions:
+    """`specific_supply` is each factor in each activity, against the benchmark. By default it follows the endowment."""
+    b, e = SimpleNamespace(**m.base | m.exogenous_flows()), SimpleNamespace()
+    b.specific_supply = (
+        (m.endowment / m.calibration["endowment"])[:, None] if specific_supply is None else specific_supply
+    )
+    floats = m.foreign_closure == "exchange_rate"
     e.exchange_rate = x.exchange_rate if floats else m.price_level * m.real_exchange_rate
     e.foreign_saving = m.foreign_saving if floats else x.real_foreign_saving
     e.prices = _prices(m, b, x, e.exchange_rate)

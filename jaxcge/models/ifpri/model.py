@@ -23,7 +23,7 @@ from jaxcge.modelling.declarations import (
     axis,
     parameter,
 )
-from jaxcge.modelling.model import Values
+from jaxcge.modelling.model import Model, Values
 from jaxcge.models.common import WithoutTrade, choose_closure
 from jaxcge.models.idle import CalibratedModel, Reach
 from jaxcge.models.ifpri.calibration import calibrate
@@ -207,6 +207,16 @@ class Ifpri(CalibratedModel):
 
     def equations(self, x: SimpleNamespace) -> Conditions:
         return equations(self, x)
+
+    def exogenous_flows(self) -> dict[str, Any]:
+        """Amounts that are the benchmark's here, and that grow on a path."""
+        return {"stock_changes": self.base["stocks"], "subsistence": 1.0}
+
+    def as_year(self, trend: float, **options: Any) -> Model:
+        """For `over_time`."""
+        from jaxcge.models.ifpri.year import year_of
+
+        return year_of(self, trend, options)
 
     @property
     def unshown(self) -> tuple[str, ...]:

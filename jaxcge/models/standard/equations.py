@@ -111,7 +111,10 @@ def budgets(m: "Standard", x: SimpleNamespace, price: Prices, made: Production) 
         investment = m.base_investment
         invested = price.composite @ investment
     else:
-        invested = m.household_saving_rate * income + saved_by_others
+        saved_from = income
+        if m.investment_closure == "after_tax":
+            saved_from = (income - public.direct_tax - public.lump_sum) / (1 - m.calibration["direct_tax"])
+        invested = m.household_saving_rate * saved_from + saved_by_others
         investment = m.base_investment / m.base_investment.sum() * invested / price.composite
     saving = invested - saved_by_others
     spending = income - public.direct_tax - public.lump_sum - saving

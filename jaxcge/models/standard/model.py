@@ -19,7 +19,7 @@ from jaxcge.modelling.declarations import (
     axis,
     parameter,
 )
-from jaxcge.modelling.model import Values
+from jaxcge.modelling.model import Model, Values
 from jaxcge.models.common import WithoutTrade, choose_closure
 from jaxcge.models.idle import CalibratedModel, Reach, choice_among
 from jaxcge.models.standard.calibration import calibrate, counterfactual_sam
@@ -34,7 +34,7 @@ class Standard(CalibratedModel):
 
     vetted: ClassVar = True
     variables: ClassVar = VARIABLES
-    closures: ClassVar = {"government": ("shares", "fixed"), "investment": ("shares", "fixed")}
+    closures: ClassVar = {"government": ("shares", "fixed"), "investment": ("shares", "fixed", "after_tax")}
     unvalued: ClassVar = {"real_government": _FIXED, "real_investment": _FIXED}
     headline: ClassVar[Any] = WithoutTrade(
         tuple(
@@ -135,6 +135,12 @@ class Standard(CalibratedModel):
     @property
     def unshown(self) -> tuple[str, ...]:
         return ("exchange_rate",) if self.is_closed else ()
+
+    def as_year(self, trend: float, **options: Any) -> Model:
+        """For `over_time`."""
+        from jaxcge.models.standard.year import year_of
+
+        return year_of(self, trend, options)
 
     def to_sam(self, values: Values) -> Any:
         return counterfactual_sam(self, values)
