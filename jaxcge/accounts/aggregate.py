@@ -12,7 +12,18 @@ from jaxcge.errors import InputError, listing, suggestion
 
 
 def aggregate_sam(sam: pd.DataFrame, mapping: Mapping[str, str] | str | Path) -> pd.DataFrame:
-    """`mapping`, or a file of two columns, gives the aggregate of each account. Others stay as they are."""
+    """Merge accounts of a social accounting matrix (SAM), by adding up their rows and their columns.
+
+    Args:
+        sam: A square table in which a column pays a row.
+        mapping: The aggregate of each account, or the path of a file with those two columns. Accounts that it leaves
+            out stay as they are.
+
+    Example:
+        ```python
+        cge.aggregate_sam(cge.load_sam("textbook"), {"BRD": "FOOD", "MLK": "FOOD"})
+        ```
+    """
     sam, origin = as_sam(sam), Path(mapping).name if isinstance(mapping, str | Path) else "the mapping"
     if isinstance(mapping, str | Path):
         mapping = read_pairs(mapping, list(sam.index), ["aggregate", "group", "to", "target", "new"])

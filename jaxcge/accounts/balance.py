@@ -18,9 +18,26 @@ _CRUMB = 1e-4
 def balance_sam(
     sam: pd.DataFrame, *, fixed: Iterable[tuple[str, str]] = (), totals: Mapping[str, float] | None = None
 ) -> pd.DataFrame:
-    """The balanced SAM nearest to `sam` with the same signs and zeros.
+    """Balance a social accounting matrix (SAM), so that each account pays what it receives.
 
-    `fixed` lists (row, column) cells to keep, and `totals` gives accounts whose total is known.
+    It gives the nearest such SAM by cross-entropy, with the same signs and zeros. A tiny cell that no flow could
+    balance is set to zero, as `attrs["notes"]` then says. Run `check_sam` first: a slip of typing should be corrected,
+    and not spread over the table.
+
+    Args:
+        sam: A square table in which a column pays a row.
+        fixed: The cells to keep as they are, each as (row, column).
+        totals: The total of each account for which it is known.
+
+    Raises:
+        InputError: If no balanced SAM keeps every sign, zero, fixed cell and total.
+
+    Example:
+        ```python
+        sam = cge.load_sam("textbook")
+        sam.loc["BRD", "HOH"] = 23
+        balanced = cge.balance_sam(sam, fixed=[("BRD", "HOH")])
+        ```
     """
     import scipy.sparse
 

@@ -27,7 +27,34 @@ _INSTITUTION_NAMES = {"household", "households", "government", "govt", "investme
 def build_sam(
     use: pd.DataFrame, roles: GivenRoles = None, make: pd.DataFrame | None = None, *, close_gaps: bool = False
 ) -> pd.DataFrame:
-    """`roles` lists the rows of each factor and tax, and the columns of each final use. Without it they are guessed."""
+    """Make a social accounting matrix (SAM) for the standard model from an input-output table in a DataFrame.
+
+    For a file as it was published, use `build_sam_from`.
+
+    Args:
+        use: An input-output table or a use table: products and value added down, industries and final uses across.
+        roles: The rows of each factor and tax, and the columns of each final use, or the path of a TOML file that lists
+            them. By default, they are guessed from the labels.
+        make: The make or supply table that goes with a use table.
+        close_gaps: Put gaps between supply and use in investment, up to 5% of supply. Gaps from rounding are always
+            closed.
+
+    Returns:
+        The SAM. `attrs["notes"]` has the rules that were used, and `attrs["table_roles"]` the labels of each role.
+
+    Example:
+        ```python
+        import pandas as pd
+
+        use = pd.DataFrame(
+            [[10, 40, 45, 0, 15, -20], [20, 30, 60, 30, 40, -30], [40, 50, 0, 0, 0, 0], [20, 30, 0, 0, 0, 0]],
+            index=["grain", "flour", "wages", "profits"],
+            columns=["grain", "flour", "C", "I", "X", "M"],
+        )
+        roles = {"household": "C", "investment": "I", "exports": "X", "imports": "M"}
+        sam = cge.build_sam(use, roles | {"factors": {"LAB": "wages", "CAP": "profits"}})
+        ```
+    """
     return _build(block_of(use), None if make is None else block_of(make), read_roles(roles), close_gaps)
 
 
@@ -44,7 +71,40 @@ def build_sam_from(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """From a file as published. `attrs["notes"]` has the rules used, and `attrs["table_roles"]` each role's labels."""
+    """Make a social accounting matrix (SAM) for the standard model from an input-output table as it was published.
+
+    Such a table has no flows between institutions, so rules supply them: the household receives all factor income, the
+    government saves nothing, and foreign saving is imports less exports.
+
+    Args:
+        path: A CSV file or a workbook, with an input-output table or a use table.
+        sheet: Which sheet of a workbook, if several could be meant.
+        roles: The rows of each factor and tax, and the columns of each final use, or the path of a TOML file that lists
+            them. By default, they are guessed from the labels.
+        range: The cells of the table, labels included, such as "A5:M20".
+        make: The file of the make or supply table that goes with a use table.
+        make_sheet: The sheet of that table.
+        make_range: Its cells.
+        close_gaps: Put gaps between supply and use in investment, up to 5% of supply. Gaps from rounding are always
+            closed.
+        encoding: That of a text file, such as "cp932". By default, it is detected.
+        decimal: The decimal mark, "." or ",", if the file does not show which.
+
+    Returns:
+        The SAM. `attrs["notes"]` has the rules that were used, and `attrs["table_roles"]` the labels of each role.
+
+    Example:
+        ```python
+        from pathlib import Path
+
+        Path("table.csv").write_text(
+            ",grain,flour,Households,Investment,Exports,Imports\\n"
+            "grain,10,40,45,0,15,-20\\nflour,20,30,60,30,40,-30\\nWages,40,50,,,,\\nOperating surplus,20,30,,,,\\n"
+        )
+        sam = cge.build_sam_from("table.csv")
+        print(*sam.attrs["notes"], sep="\\n")
+        ```
+    """
     given = read_roles(roles)
     use, supply = read_tables((path, sheet, range), (make, make_sheet, make_range), encoding, decimal)
     return _build(use, supply, given, close_gaps)

@@ -47,7 +47,20 @@ def describe_data(name: str) -> dict[str, object]:
 
 
 def load_sam(name: str) -> pd.DataFrame:
-    """A bundled SAM, such as "japan_2005"."""
+    """A social accounting matrix (SAM) that comes with the package, as a DataFrame in which a column pays a row.
+
+    For a file of your own, use `read_sam`.
+
+    Args:
+        name: "japan_2005", "japan_2000" or the made-up "textbook", all for `Standard`; the made-up "takeda_government",
+            for `Government`; or the made-up "ifpri_demo", for `Ifpri`.
+
+    Example:
+        ```python
+        sam = cge.load_sam("textbook")
+        sam.loc["BRD", "HOH"]  # what the household spends on bread
+        ```
+    """
     path = data_path(name)
     if not DATA_SETS[name].is_sam:
         raise InputError(

@@ -90,6 +90,24 @@ def gap_in_words(name: object, row: pd.Series) -> str:
 
 
 def check_sam(sam: pd.DataFrame) -> SamCheck:
+    """Say whether a social accounting matrix (SAM) balances and, if it does not, which cells may be wrong.
+
+    Args:
+        sam: A square table in which a column pays a row.
+
+    Returns:
+        The findings, which print as a short report. `balanced` says whether rounding explains every gap, `gaps` has
+            each account's receipts and payments, and `suspects` the cells that alone would close two gaps. `negative`
+            lists the negative cells, `empty` the empty accounts, and `transposed` says whether rows seem to pay
+            columns.
+
+    Example:
+        ```python
+        sam = cge.load_sam("textbook")
+        sam.loc["BRD", "HOH"] = 200  # a slip for 20
+        print(cge.check_sam(sam))
+        ```
+    """
     sam = as_sam(sam)
     gaps, values, accounts = gap_table(sam), sam.to_numpy(), sam.index
     unbalanced = gaps[unexplained(gaps)].sort_values("gap", key=abs, ascending=False, kind="stable")

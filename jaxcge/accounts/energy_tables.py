@@ -35,9 +35,23 @@ def read_energy_tables(
     decimal: str | None = None,
     range: Mapping[str, str] | None = None,
 ) -> EnergyTables:
-    """A workbook with sheets SAM, Vtable, VAT and CO2; a folder of CSV files so named; or a bundled name.
+    """Read the four tables that the energy model is calibrated to.
 
-    `range` gives the cells of any of the four, as {"SAM": "A3:Z40"}.
+    Args:
+        source: A workbook with the sheets SAM, Vtable, VAT and CO2; a folder of CSV files so named; or the made-up
+            "energy_demo".
+        encoding: That of a text file, such as "cp932". By default, it is detected.
+        decimal: The decimal mark, "." or ",", if the file does not show which.
+        range: The cells of any of the four, as in `{"SAM": "A3:Z40"}`.
+
+    Returns:
+        The DataFrames `use`, `make`, `vat` and `emissions`, in one object for `Energy.from_tables`.
+
+    Example:
+        ```python
+        tables = cge.read_energy_tables("energy_demo")
+        tables.emissions  # by fuel and user
+        ```
     """
     ranges = range or {}
     if not isinstance(ranges, Mapping):

@@ -26,9 +26,29 @@ def read_regional_table(
     columns: Mapping[str, str] | None = None,
     where: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """From a file, a DataFrame or a bundled name. `merge` adds sectors or regions to others, as {"scrap": "other"}.
+    """Read an interregional input-output table, for the regional model.
 
-    `range`, `columns` and `where` are as for `read_sam`.
+    The table has a line for each cell, with the columns row, origin, column, destination and value: `column` in
+    `destination` pays `row` in `origin`. A cell that is absent is zero.
+
+    Args:
+        source: A CSV file, a workbook, a DataFrame, or the made-up "regions_demo".
+        sheet: Which sheet of a workbook, if several could be meant.
+        encoding: That of a text file, such as "cp932". By default, it is detected.
+        decimal: The decimal mark, "." or ",", if the file does not show which.
+        merge: Sectors or regions to add to others, as in `{"scrap": "other"}`.
+        range: The cells to read, headings included, such as "A1:E500".
+        columns: The file's own heading for any of the five columns, as in `{"value": "Amount"}`.
+        where: Which lines to keep, by their value in other columns, as in `{"Year": 2019}`.
+
+    Returns:
+        A table with those five columns, for `Regional.from_table`.
+
+    Example:
+        ```python
+        table = cge.read_regional_table("regions_demo")
+        table.query("row == 'farm' and origin == 'north'")
+        ```
     """
     name = source if isinstance(source, str) and source in DATA_SETS else None
     table = read_records(

@@ -30,7 +30,32 @@ _HOUSEHOLDS = "all households"
 
 
 class Economy:
-    """Each keyword names an axis and lists its labels. Declare things, give them their blocks, then `compile`."""
+    """Write your own model as blocks, in the manner of MPSGE: say who makes and buys what, and the equations follow.
+
+    Declare commodities, consumers and parameters, give sectors and consumers their flows, and then `compile`. Each
+    declaration returns a term, which stands for a price, a level, an income or a number in later blocks.
+    `economy["name"]` gives it again.
+
+    Terms combine with `+ - * / **`, `.sum("axis")`, `.log()` and `.exp()`, and line up by the names of their axes.
+    `term["label"]` picks an entry. `term.lead(axis, by=1, cyclic=False)` and `term.lag(...)` take the entry at a later
+    or an earlier label, and `term.mapped(axis, labels, over=None)` that at any other. `term.benchmark` is the term with
+    every parameter as it was declared.
+
+    Args:
+        **axes: The labels of each axis, by its name.
+
+    Example:
+        ```python
+        economy = cge.Economy(goods=["X", "Y"], factors=["L", "K"])
+        price, wage = economy.commodity("price", "goods"), economy.commodity("wage", "factors")
+        household, tax = economy.consumer("household"), economy.parameter("tax", 0, "goods", kind="tax")
+        payments = economy.data([[25, 75], [75, 25]], "factors", "goods")
+        economy.sector("level", "goods", inputs=cge.Nest(1, cge.Flow(wage, payments)), outputs=cge.Flow(price, 100))
+        purchases = cge.Flow(price, 100, taxes=cge.Tax(tax, to=household))
+        economy.demand(household, cge.Nest(1, purchases), endowments=cge.Flow(wage, 100))
+        reform = economy.compile(numeraire=wage["L"]).set(tax={"X": 0.5})
+        ```
+    """
 
     def __init__(self, **axes: Sequence[str]) -> None:
         self._labels = {name: tuple(map(str, labels)) for name, labels in axes.items()}
@@ -77,7 +102,12 @@ class Economy:
         return np.where(given, array, otherwise)
 
     def data(self, values: Any, *axes: str) -> Term:
-        """A fixed table: an array, or a mapping, Series or DataFrame by label. Labels left out are 0."""
+        """A fixed table, as a term to use in blocks and formulas.
+
+        Args:
+            values: An array, or a mapping, Series or DataFrame by label. Labels that are left out are 0.
+            *axes: The names of its axes, in order.
+        """
         array = jnp.asarray(self._array("the table", values, axes, 0.0))
         return Term("data", None, axes, tuple(self._labels.items()), (array,))
 
@@ -90,7 +120,17 @@ class Economy:
         admits: Range | None = None,
         doc: str = "",
     ) -> Term:
-        """A number that scenarios, sweeps, gradients and the optimiser may change."""
+        """Declare a number that scenarios, sweeps, gradients and the optimiser may change.
+
+        Args:
+            name: What `set` and the analyses call it.
+            value: Its value in the benchmark: a number, or any table that `data` takes.
+            *axes: The names of the axes that it runs over. With none, it is one number.
+            kind: An "elasticity" must leave the benchmark an equilibrium, whatever its value. A "tax" is ranked by the
+                marginal cost of public funds. An "amount" is in the data's money unit. The rest are "other".
+            admits: The values that it may take. By default, those that suit its kind and its use.
+            doc: A few words on what it is.
+        """
         require_known(kind, ["elasticity", "tax", "amount", "other"], "kind of parameter")
         array, term = self._array(name, value, axes, 0.0), self._term("parameter", name, axes)
         self._parameters[name] = Parameter.declare(axes, doc, admits, kind), array
@@ -129,11 +169,28 @@ class Economy:
         return with_quantities(tree, lambda q: q.only_where(item.exists, owner.axes)) if item.absent else tree
 
     def commodity(self, name: str, *axes: str, price: Any = 1.0, scale: float = 1.0, where: Any = None) -> Term:
-        """A market, whose term is its price. Where the benchmark `price` is 0, `scale` is a usual one."""
+        """Declare a market for a good or a factor. The term that it returns is the price, which may fall to zero.
+
+        Args:
+            name: What results call its price.
+            *axes: The names of the axes that it runs over. With none, it is one number.
+            price: Its price in the benchmark.
+            scale: A usual price, for entries whose benchmark price is 0.
+            where: The entries for which it exists: a list of labels, a table of booleans, or a term from `data`. By
+                default, all.
+        """
         return self._unknown("commodity", name, axes, price, where, scale)
 
     def consumer(self, name: str, *axes: str, welfare: bool = True, where: Any = None) -> Term:
-        """An agent, whose term is its income. With `welfare=False`, as for a government, EV leaves it out."""
+        """Declare an agent that owns and spends. The term that it returns is the income. Give it a `demand` too.
+
+        Args:
+            name: What results call its income.
+            *axes: The names of the axes that it runs over. With none, it is one number.
+            welfare: Whether EV counts it. If not, as for a government, its real spending is the result `real_NAME`.
+            where: The entries for which it exists: a list of labels, a table of booleans, or a term from `data`. By
+                default, all.
+        """
         term = self._unknown("consumer", name, axes, 1.0, where, lower=None)
         self._valued += [name] * welfare
         self._results += [(f"real_{name}", "quantity", axes)] * (not welfare)
@@ -151,7 +208,18 @@ class Economy:
         scale: float = 1.0,
         where: Any = None,
     ) -> Term:
-        """An unknown with a constraint of its own. With `lower=None` it takes either sign."""
+        """Declare a further unknown, such as a tax rate that adjusts. Give it a `constraint` too.
+
+        Args:
+            name: What results call it.
+            *axes: The names of the axes that it runs over. With none, it is one number.
+            benchmark: Its value in the benchmark.
+            lower: Its lower bound. With None, it takes either sign.
+            upper: Its upper bound, which needs a lower one. For a bound that moves, use `bound`.
+            scale: Its usual size.
+            where: The entries for which it exists: a list of labels, a table of booleans, or a term from `data`. By
+                default, all.
+        """
         if lower is None and upper is not None:
             raise InputError(f"{name} has an upper bound, so it needs a lower one too.")
         if isinstance(lower, Term) or isinstance(upper, Term):
@@ -183,14 +251,30 @@ class Economy:
                 )
 
     def sector(self, name: str, *axes: str, inputs: Any, outputs: Any, level: Any = 1.0, where: Any = None) -> Term:
-        """An activity, whose term is its level. Each side is a nest, a flow, or a list of them in fixed proportions."""
+        """Declare an activity that turns inputs into outputs at zero profit. The term that it returns is its level.
+
+        Args:
+            name: What results call its level.
+            *axes: The names of the axes that it runs over. With none, it is one number.
+            inputs: What it uses at a level of 1: a `Nest`, a `Flow`, or a list of them in fixed proportions.
+            outputs: What it makes, in the same form.
+            level: Its level in the benchmark. At 0 it is idle, and starts once it can cover its costs.
+            where: The entries for which it exists: a list of labels, a table of booleans, or a term from `data`. By
+                default, all.
+        """
         trees, term = [as_tree(inputs), as_tree(outputs)], self._unknown("sector", name, axes, level, where)
         self._adopt(f"Sector {name}", trees, axes)
         self._sectors.append(Sector(term, *(self._within(term, tree) for tree in trees)))
         return term
 
     def demand(self, consumer: Term, preferences: Any, endowments: Flow | Sequence[Flow] = ()) -> None:
-        """A consumer's tree of benchmark purchases, and what it owns. An endowment may be negative."""
+        """Say what a consumer buys and what it owns.
+
+        Args:
+            consumer: The term from `consumer`, as a whole.
+            preferences: Its benchmark purchases: a `Nest`, a `Flow`, or a list of them in fixed proportions.
+            endowments: What it owns: a `Flow` with no tax, or a list of them. An endowment may be negative.
+        """
         if not isinstance(consumer, Term) or consumer.operation != "consumer" or consumer.name in self._consumers:
             raise InputError(f"demand takes each consumer once, as a whole; got {consumer!r}.")
         owned = (endowments,) if isinstance(endowments, Flow) else tuple(endowments)
@@ -202,7 +286,13 @@ class Economy:
         self._consumers[consumer.name] = Household(consumer, tree, tuple(kept))
 
     def constraint(self, auxiliary: Term, formula: Term) -> None:
-        """`formula` is 0, or is positive with the auxiliary variable on its lower bound (negative on its upper)."""
+        """Give an auxiliary variable the condition that determines it.
+
+        Args:
+            auxiliary: The term from `auxiliary`, as a whole.
+            formula: What is 0 in equilibrium. It may be positive while the variable is on its lower bound, and negative
+                while it is on its upper one.
+        """
         if not isinstance(auxiliary, Term) or auxiliary.operation != "auxiliary" or auxiliary.name in self._constraints:
             raise InputError(f"constraint takes each auxiliary variable once, as a whole; got {auxiliary!r}.")
         self._require_own(f"The constraint on {auxiliary.name}", [formula := as_term(formula)])
@@ -213,7 +303,13 @@ class Economy:
         self._constraints[auxiliary.name] = formula
 
     def report(self, name: str, formula: Term, kind: VariableKind = "number") -> Term:
-        """A further result."""
+        """Declare a further result.
+
+        Args:
+            name: What results call it.
+            formula: Its value, from other terms.
+            kind: "price", "value", "quantity" or "number", as for `Variable`.
+        """
         require_known(kind, ["price", "value", "quantity", "number"], "kind of result")
         self._require_own(name, [formula := as_term(formula)])
         self._reports.append((self._term("result", name, formula.axes), formula))
@@ -223,10 +319,18 @@ class Economy:
     def bound(
         self, term: Term, lower: Any = None, upper: Any = None, *, to: Term | None = None, share: Any = 1
     ) -> None:
-        """Keep a price, a level or an auxiliary variable, or the entries picked of it, within bounds.
+        """Keep a price, a level or an auxiliary variable within bounds, as a wage floor or a capacity does.
 
-        On a bound its equation gives way. The consumer `to` then gets the sector's rent or bears its loss, or pays
-        for the market's unsold supply. A `share` over that consumer's axis divides it.
+        On a bound, the unknown's own equation gives way. The gap is the result `NAME_rent` for a sector, and
+        `NAME_surplus` for a market. The benchmark must meet the bounds.
+
+        Args:
+            term: The unknown, or the entries picked of it.
+            lower: The lower bound: a number, a parameter or a formula.
+            upper: The upper bound, likewise.
+            to: The consumer that gets the sector's rent or bears its loss, or pays for the market's unsold supply. With
+                one consumer, it may be left out.
+            share: How to divide that over the consumer's axis. The shares sum to 1.
         """
         limit = limits.declare(term, lower, upper, to, share, self._limits)
         parts = [part for part in (limit.term, limit.lower, limit.upper, limit.to, limit.share) if part is not None]
@@ -238,7 +342,14 @@ class Economy:
         self._limits.append(limit)
 
     def fix(self, term: Term, value: Any, *, to: Term | None = None, share: Any = 1) -> None:
-        """A `bound` with `value` on both sides."""
+        """Hold a price, a level or an auxiliary variable at a value. It is a `bound` with that value on both sides.
+
+        Args:
+            term: The unknown, or the entries picked of it.
+            value: A number, a parameter or a formula.
+            to: The consumer that gets or pays the gap, as for `bound`.
+            share: How to divide that over the consumer's axis.
+        """
         self.bound(term, value, value, to=to, share=share)
 
     def compile(
@@ -250,10 +361,18 @@ class Economy:
         unit: str = "",
         tolerance: float = 0.0,
     ) -> BlockModel:
-        """`numeraire` is one price or income, or a formula in them. The parameter `price_level` is its value.
+        """Turn the blocks into a `Model`, which `solve` and every analysis take.
 
-        With `calibrated=False` the benchmark need not balance: it is solved for, from the guesses in `start`.
-        Rounded data may miss by `tolerance`, as a share of each flow; the benchmark is the equilibrium beside them.
+        Args:
+            numeraire: One price or income, or a formula in them. The parameter `price_level` is its value.
+            calibrated: With False, the benchmark need not balance, and is solved for.
+            start: Guesses for that solve, by name.
+            unit: The data's money unit, for tables and reports.
+            tolerance: How far rounded data may miss balance, as a share of each flow. The benchmark is then the
+                equilibrium beside them.
+
+        Raises:
+            InputError: If a block is missing or does not balance, or a commodity has no source or no use.
         """
         self._require_complete(numeraire)
         if not isinstance(tolerance, Real) or not 0 <= float(tolerance) < 1:

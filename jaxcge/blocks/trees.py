@@ -17,7 +17,20 @@ from jaxcge.numerics.elementary import divide
 
 
 class Tax(eqx.Module):
-    """A rate on the market price, paid `to` a consumer. A rate over the recipient's axis shares the revenue out."""
+    """A tax on a `Flow`, as a rate on the market price. It is added to a purchase, and taken from an output.
+
+    Args:
+        rate: A fraction: a number or a term. A rate over the recipient's axis shares the revenue out.
+        to: The consumer that gets the revenue. Every tax needs one.
+
+    Example:
+        ```python
+        economy = cge.Economy()
+        bread, government = economy.commodity("bread"), economy.consumer("government", welfare=False)
+        vat = economy.parameter("vat", 0.1, kind="tax")
+        purchase = cge.Flow(bread, 100, price=1 + vat.benchmark, taxes=cge.Tax(vat, to=government))
+        ```
+    """
 
     rate: Term
     to: Term | None
@@ -27,9 +40,22 @@ class Tax(eqx.Module):
 
 
 class Flow(eqx.Module):
-    """A `quantity` of a commodity for each unit of activity, at a reference `price` that includes its taxes.
+    """An amount of a commodity in an `Economy`: an input, an output, a purchase or an endowment.
 
-    With a `name`, the total quantity is reported.
+    Args:
+        commodity: A term from `Economy.commodity`, or entries of it.
+        quantity: The benchmark amount, for each unit of a sector's level: a number or a term.
+        price: The reference price, which includes the taxes. For a tax that the benchmark has, write
+            `1 + tax.benchmark`, so that the reference stays when the tax moves.
+        taxes: A `Tax`, or a list of them.
+        name: If given, the total quantity is reported under this name.
+
+    Example:
+        ```python
+        economy = cge.Economy()
+        labour, bread = economy.commodity("labour"), economy.commodity("bread")
+        economy.sector("bakery", inputs=cge.Flow(labour, 100, name="employment"), outputs=cge.Flow(bread, 100))
+        ```
     """
 
     commodity: Term
@@ -62,9 +88,21 @@ class Flow(eqx.Module):
 
 
 class Nest(eqx.Module):
-    """A CES of inputs, or a CET of outputs. A flow over further axes is one member for each label.
+    """Flows that substitute for each other at a constant elasticity: a CES of inputs, or a CET of outputs.
 
-    With `over`, there is one such nest for each label of that axis.
+    Args:
+        elasticity: A number or a term, 0 or more. 0 is fixed proportions, and among inputs 1 is Cobb-Douglas.
+        *members: Flows and further nests, to any depth. A flow over an axis that its block lacks is one member for each
+            label.
+        over: An axis, or several. There is then one such nest for each label.
+
+    Example:
+        ```python
+        economy = cge.Economy()
+        labour, capital, fuel = (economy.commodity(name) for name in ("labour", "capital", "fuel"))
+        value_added = cge.Nest(1, cge.Flow(labour, 50), cge.Flow(capital, 40))
+        inputs = cge.Nest(0.5, value_added, cge.Flow(fuel, 10))
+        ```
     """
 
     elasticity: Term

@@ -62,7 +62,26 @@ def _settle(model: Model, base: Values, z: Any, steps: int) -> Reading:
 
 
 def check(subject: Model | Result) -> Check:
-    """Count equations and unknowns, and test the benchmark (or a result's point), Walras' law and homogeneity."""
+    """Test a model before you believe its results.
+
+    It counts equations and unknowns by name. Then it tests that the equations hold at the benchmark, that the
+    equilibrium is locally unique, and that Walras' law holds as each parameter moves. If the numeraire's value is a
+    parameter called `price_level`, it tests homogeneity too.
+
+    Args:
+        subject: A model, to be tested at its benchmark, or a result, to be tested at that equilibrium.
+
+    Returns:
+        The findings. Print them to see what passed and what did not. `ok` says whether all passed, `problems` lists the
+            failures, and `residuals` has the equations that do not hold, by label.
+
+    Example:
+        ```python
+        findings = cge.check(cge.Standard.from_sam(cge.load_sam("textbook")))
+        print(findings)
+        assert findings.ok
+        ```
+    """
     require_float64()
     if not isinstance(subject, Model | Result):
         raise InputError(f"check needs a model or a result; got {type(subject).__name__}.")

@@ -165,9 +165,31 @@ def _require_no_jump(chain: Chain, moved: Directions, results: Sequence[Result])
 
 
 def jacobian(model: Model, of: Names, wrt: Names, *, base: Base = None, elasticities: bool = False) -> pd.DataFrame:
-    """One row for each result and one column for each parameter entry.
+    """The exact derivatives of several results with respect to several parameters, at the model's equilibrium.
 
-    With `elasticities`, each is the percent change of the result per percent of the parameter: NaN for a zero result.
+    An elasticity moves in the base too. Any other parameter moves in the scenario alone.
+
+    Args:
+        model: The economy at which to differentiate.
+        of: The results: a name, entries of one as in `"output[BRD]"`, or a list of those. A name that ends in `_change`
+            or `_percent_change` is measured from the base.
+        wrt: The parameters to differentiate by: a name, entries of one as in `"tariff[BRD]"`, or a list of those.
+        base: The model that EV and changes are measured against. By default, the benchmark.
+        elasticities: Give the percent change of each result per percent of each parameter. That is NaN for a result of
+            zero.
+
+    Returns:
+        One row for each entry of a result and one column for each entry of a parameter. `attrs["warnings"]` has what to
+            know before quoting them.
+
+    Raises:
+        SolveError: If there is no equilibrium, or no derivative there.
+
+    Example:
+        ```python
+        model = cge.Standard.from_sam(cge.load_sam("textbook"))
+        cge.jacobian(model, ["ev", "output"], "tariff")
+        ```
     """
     found = _derivatives(model, of, wrt, base, 1)
     table = found.elasticities() if elasticities else found.table
@@ -185,13 +207,56 @@ def gradient_table(model: Model, of: Names, wrt: Names, *, base: Base = None) ->
 
 
 def gradient(model: Model, of: str, wrt: Names, *, base: Base = None, elasticities: bool = False) -> pd.Series:
-    """The derivative of one result with respect to each parameter entry."""
+    """How one result responds to each of many parameters: its exact derivatives, at the model's equilibrium.
+
+    An elasticity moves in the base too. Any other parameter moves in the scenario alone.
+
+    Args:
+        model: The economy at which to differentiate.
+        of: One number among the results, such as "ev" or `"output[BRD]"`. For several, use `jacobian`.
+        wrt: The parameters to differentiate by: a name, entries of one as in `"tariff[BRD]"`, or a list of those.
+        base: The model that EV and changes are measured against. By default, the benchmark.
+        elasticities: Give the percent change of the result per percent of each parameter. That is NaN for a result of
+            zero.
+
+    Returns:
+        The derivative for each entry of a parameter, per unit of it. For a tax rate, a unit is 100 percentage points.
+            `attrs["warnings"]` has what to know before quoting them.
+
+    Raises:
+        SolveError: If there is no equilibrium, or no derivative there.
+
+    Example:
+        ```python
+        model = cge.Standard.from_sam(cge.load_sam("textbook"))
+        cge.gradient(model, "ev", "tariff")
+        ```
+    """
     _require_single(model, of)
     return jacobian(model, of, wrt, base=base, elasticities=elasticities).iloc[0]
 
 
 def hessian(model: Model, of: str, wrt: Names, *, base: Base = None) -> pd.DataFrame:
-    """The second derivatives of one result."""
+    """The exact second derivatives of one result, which show how its response curves and how policies interact.
+
+    Args:
+        model: The economy at which to differentiate.
+        of: One number among the results, such as "ev" or `"output[BRD]"`.
+        wrt: The parameters to differentiate by: a name, entries of one as in `"tariff[BRD]"`, or a list of those.
+        base: The model that EV and changes are measured against. By default, the benchmark.
+
+    Returns:
+        One row and one column for each entry of a parameter.
+
+    Raises:
+        SolveError: If there is no equilibrium, or no derivative there.
+
+    Example:
+        ```python
+        model = cge.Standard.from_sam(cge.load_sam("textbook"))
+        cge.hessian(model, "ev", "tariff")
+        ```
+    """
     _require_single(model, of)
     found = _derivatives(model, of, wrt, base, 2)
     return pd.DataFrame(found.table[0], index=found.directions.names, columns=found.directions.names)

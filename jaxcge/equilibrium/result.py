@@ -19,7 +19,33 @@ OTHER_BRANCH = (
 
 
 class Result(eqx.Module):
-    """`result.price` is an array that JAX can trace; `result["price"]` is the same by label."""
+    """An equilibrium, with the base that it is measured against. `solve` returns it.
+
+    `result["output"]` is a result by label, `result["output[BRD]"]` is one number, and `result.output` is an array that
+    JAX can trace. `result["ev"]` is the equivalent variation (EV): the change in income, at the base's prices, that
+    households would find as good as the scenario.
+
+    Attributes:
+        model: The model that was solved.
+        values: Every result, by name.
+        base: The same in the base.
+        converged: Whether this is an equilibrium. It can be False only under a JAX transformation.
+        iterations: The number of the solver's steps.
+        residual: The largest gap left in any scaled equation.
+        walras: The excess in the market that Walras' law leaves out.
+        reached: The share of the shock that was solved: 1 unless the solve failed.
+        point: The solver's own vector of unknowns.
+        on_branch: Whether this equilibrium and its base's are the ones that the benchmark leads to as the shock grows.
+        isolated: Whether the Jacobian shows that there is no other equilibrium close by.
+        is_empty_shock: Whether the scenario changes nothing from its base.
+
+    Example:
+        ```python
+        result = cge.solve(cge.Standard.from_sam(cge.load_sam("textbook")).set(tariff=0))
+        print(result["ev"], result["output[BRD]"], *result.warnings)
+        result.to_frame().query("variable == 'imports'")
+        ```
+    """
 
     model: Model
     values: Values
@@ -65,9 +91,14 @@ class Result(eqx.Module):
         return self.model.result_axes(name, np.shape(self.values[name]))
 
     def to_frame(self, everything: bool = False) -> labels.Table:
-        """Columns variable, label, base, value and percent_change, which is empty where the base is zero.
+        """The results as one table, with a row for each entry.
 
-        A large world's bilateral trade is left out, unless `everything` is asked for.
+        Args:
+            everything: Include results with very many entries, such as a large world's bilateral trade.
+
+        Returns:
+            The columns variable, label, base, value and percent_change, which is empty where the base is zero. A path
+                has the column year too.
         """
         model = self.model
         hidden = model.unshown + model.bulky * (not everything)
@@ -77,7 +108,11 @@ class Result(eqx.Module):
         return model.tabulated(labels.change_table(blocks, 2 + bool(model.timing)))
 
     def to_xarray(self, changes: bool = False) -> Any:
-        """Every result with its axes, as an xarray Dataset; with `changes`, as percent changes from the base."""
+        """Every result with its axes, as an xarray Dataset. This needs the "xarray" extra.
+
+        Args:
+            changes: Give percent changes from the base in place of levels.
+        """
         try:
             import xarray
         except ImportError:
@@ -93,7 +128,7 @@ class Result(eqx.Module):
         return xarray.Dataset(arrays)
 
     def to_sam(self) -> Any:
-        """The SAM of this equilibrium, in units of the numeraire."""
+        """The SAM of this equilibrium, in units of the numeraire, for a model that was calibrated to a SAM."""
         return self.solved_model().to_sam({name: np.asarray(value) for name, value in self.values.items()})  # type: ignore[misc]
 
     def solved_model(self) -> Model:

@@ -35,13 +35,29 @@ def solve(
     start: Result | Mapping[str, Any] | None = None,
     solver: Any = None,
 ) -> Result:
-    """The equilibrium of `model`, with EV and changes measured against `base` (by default, the benchmark).
+    """Find the equilibrium of a model, and measure it against a base.
 
-    `start` is an earlier result, or guesses by the name of the unknown. Called plainly, a failure raises.
-    Under a JAX transformation it gives `converged=False` and NaN, for that lane alone.
+    This is an ordinary JAX function, so `jax.jit`, `jax.vmap` and `jax.grad` take it. Under those a failure cannot
+    raise: it gives `converged=False` and NaN, for that member of a batch alone. Called plainly, it warns if the
+    equilibrium may not be the one that was meant.
 
-    `solver` is any optimistix root finder or least-squares solver, in place of `Newton`. Whichever finds the point,
-    the test of an equilibrium and the derivatives stay the same.
+    Args:
+        model: The economy, with the scenario's changes made.
+        base: What EV and changes are measured against: a model or a result. By default, the benchmark.
+        start: Where the search begins: an earlier result, or guesses by the name of the unknown. Where there are
+            several equilibria, it picks among them. By default, the benchmark.
+        solver: Any optimistix root finder or least-squares solver, in place of `Newton`. Whichever finds the point, the
+            test of an equilibrium and the derivatives stay the same.
+
+    Raises:
+        SolveError: If no equilibrium is found.
+
+    Example:
+        ```python
+        model = cge.Standard.from_sam(cge.load_sam("textbook"))
+        result = cge.solve(model.set(tariff=0))
+        print(result["ev"], result["imports"])
+        ```
     """
     result = solve_quietly(model, base=base, start=start, solver=solver)
     for text in () if is_traced(result.converged) else result.root_doubts:
@@ -104,7 +120,25 @@ def _solve(model: Model, base: Result | None, start: Any = None, is_empty: bool 
 
 
 def rebase(model: M, *, start: Mapping[str, Any] | None = None) -> M:
-    """The same model with its own equilibrium as the benchmark, for one that is not calibrated to data."""
+    """Solve a model, and make that equilibrium its benchmark, which later changes are measured against.
+
+    It is for a model that is not calibrated to data, whose benchmark values are only guesses, and for moving a model's
+    benchmark to an updated economy.
+
+    Args:
+        model: A model with no swaps. Add those afterwards.
+        start: Guesses by the name of the unknown. By default, their declared benchmark values.
+
+    Raises:
+        SolveError: If no equilibrium is found.
+
+    Example:
+        ```python
+        model = cge.Standard.from_sam(cge.load_sam("textbook"))
+        grown = cge.rebase(model.scale(endowment=1.2))
+        free_trade = grown.set(tariff=0)  # its EV leaves out the gain from growth
+        ```
+    """
     if model.swaps:
         raise InputError("Rebase the model first, and add its closure swaps afterwards.")
     first, against = starting_point(model, start), benchmark_values(model.bare())

@@ -20,30 +20,56 @@ _LARGEST_IDLE_LOG_POWER = 100.0
 
 
 class CES(eqx.Module):
-    """An array of nests. `share` has the inputs on its first axis and the nests on the others.
+    """The constant-elasticity function in calibrated share form, for the equations of your own model.
 
-    Prices and demands are relative to the benchmark, where all are 1. A negative elasticity gives a CET.
-    An empty nest has price 1. An input with no share has the demand, and gives the derivatives, of a share just
-    above zero. A price of zero counts as 1e-60, so that an idle activity demands nothing of a free input.
+    One object holds a nest, or an array of them, such as one for each sector. Make it with `calibrate`. Prices and
+    demands are relative to the benchmark, where all are 1. Every elasticity works, Leontief's 0 and Cobb-Douglas's 1
+    included, and a negative one gives a constant elasticity of transformation (CET).
+
+    An empty nest has price 1. An input with no share has the demand, and gives the derivatives, of a share just above
+    zero. A price of zero counts as 1e-60, so that an idle activity demands nothing of a free input.
+
+    Attributes:
+        share: Benchmark value shares, with the inputs on the first axis and the nests on the others.
+
+    Example:
+        ```python
+        value_added = cge.CES.calibrate(60.0, 40.0)  # paid to labour and to capital
+        cost, (labour, capital) = value_added.demand(1.1, 1.0, elasticity=0.8)  # the wage is up by 10%
+        ```
     """
 
     share: Array
 
     @classmethod
     def calibrate(cls, *values: Any) -> "CES":
-        """From benchmark values with taxes: one argument for each input, or one array with inputs first."""
+        """The nests whose shares are those of the benchmark.
+
+        Args:
+            *values: What is paid for the inputs, with taxes: one argument for each input, or one array with the inputs
+                on its first axis.
+        """
         xp: Any = jnp if is_traced(values) else np
         stacked = xp.asarray(values[0], float) if len(values) == 1 else xp.stack(xp.broadcast_arrays(*values))
         total = stacked.sum(0, keepdims=True)
         return cls(jnp.asarray(stacked / xp.where(total == 0, 1.0, total)))
 
     def price(self, *prices: Any, elasticity: Any) -> Array:
+        """The price index: the least cost of a unit of the aggregate, relative to the benchmark.
+
+        Args:
+            *prices: As for `demand`.
+            elasticity: Of substitution: one number, or one for each nest.
+        """
         return self.demand(*prices, elasticity=elasticity)[0]
 
     def demand(self, *prices: Any, elasticity: Any) -> tuple[Array, Any]:
-        """The price index, and each input's use per unit of the aggregate.
+        """The price index, and each input's use per unit of the aggregate, both relative to the benchmark.
 
-        Give one price for each input to get a tuple of demands, or one array with inputs first to get an array.
+        Args:
+            *prices: Relative to the benchmark, with taxes. Give one for each input to get a tuple of demands, or one
+                array with the inputs on its first axis to get an array.
+            elasticity: Of substitution: one number, or one for each nest.
         """
         nests = self.share.shape[1:]
         if len(prices) == 1:
@@ -59,7 +85,12 @@ class CES(eqx.Module):
         return index, tuple(demands)
 
     def supply(self, *prices: Any, elasticity: Any) -> tuple[Array, Any]:
-        """The revenue index and each output per unit of activity, at a (positive) elasticity of transformation."""
+        """The revenue index, and each output per unit of activity, both relative to the benchmark. This is the CET.
+
+        Args:
+            *prices: What the seller gets for the outputs, in either form that `demand` takes.
+            elasticity: Of transformation, as a positive number.
+        """
         return self.demand(*prices, elasticity=-elasticity)
 
 

@@ -13,7 +13,20 @@ VariableKind = Literal["price", "value", "quantity", "number"]
 
 @dataclass(frozen=True)
 class Range:
-    """The admissible values of a parameter. NaN is never one of them."""
+    """The values that a parameter may take. A change or a distribution that leaves them is refused, as NaN is.
+
+    Args:
+        low: The lower limit.
+        high: The upper limit.
+        includes_low: Whether the lower limit itself is allowed.
+        includes_high: Whether the upper limit itself is allowed.
+
+    Example:
+        ```python
+        class Saver(cge.Model):
+            saving_rate: float = cge.parameter(admits=cge.Range(0, 1, includes_low=True), default=0.2)
+        ```
+    """
 
     low: float = -math.inf
     high: float = math.inf
@@ -55,27 +68,65 @@ class Parameter:
 
 
 def axis() -> Any:
-    """Declare a model field that holds labels."""
+    """Declare a field of a `Model` that holds labels, as a set does in GAMS. Parameters and unknowns run over it.
+
+    Example:
+        ```python
+        class Market(cge.Model):
+            goods: tuple = cge.axis()
+            tax: float = cge.parameter("goods", kind="tax", default=0.0)
+
+        Market(goods=["bread", "milk"])["tax"]
+        ```
+    """
     return eqx.field(static=True, converter=tuple, metadata={"axis": True})
 
 
 def parameter(
     *axes: str, doc: str = "", admits: Range | None = None, kind: ParameterKind = "other", default: float | None = None
 ) -> Any:
-    """Declare a model field that users may change.
+    """Declare a field of a `Model` that scenarios, sweeps, gradients and the optimiser may change.
 
-    An "elasticity" must leave the benchmark an equilibrium, whatever its value. A "tax" is ranked by the
-    marginal cost of public funds. An "amount" is in the data's money unit.
+    Args:
+        *axes: The names of the axes that it runs over. With none, it is one number.
+        doc: A few words on what it is, shown when the model is described.
+        admits: The values that it may take. By default an elasticity is 0 or more, a tax is above -1, and any other is
+            finite.
+        kind: An "elasticity" must leave the benchmark an equilibrium, whatever its value. A "tax" is ranked by the
+            marginal cost of public funds. An "amount" is in the data's money unit. The rest are "other".
+        default: Its value if none is given when the model is built.
+
+    Example:
+        ```python
+        class Market(cge.Model):
+            goods: tuple = cge.axis()
+            tax: float = cge.parameter("goods", kind="tax", default=0.0, doc="Rate on purchases")
+
+        Market(goods=["bread", "milk"]).set(tax={"milk": 0.1})["tax"]
+        ```
     """
     optional: dict[str, Any] = {} if default is None else {"default": default, "kw_only": True}
     return eqx.field(metadata={"parameter": Parameter.declare(axes, doc, admits, kind)}, **optional)
 
 
 class Variable:
-    """A reported result.
+    """Describes a result of your own model, so that tables label its entries and `check` tests its homogeneity.
 
-    A "price" and a "value" move with the price level. A "quantity" is in the data's money unit at benchmark
-    prices. A "number" is a rate, an index or a physical amount.
+    List these in the model's class attribute `variables`. A model that has them reports only those of its unknowns that
+    are listed.
+
+    Args:
+        kind: A "price" and a "value" move with the price level. A "quantity" is in the data's money unit at benchmark
+            prices. A "number" is a rate, an index or a physical amount.
+        *axes: The names of the axes that it runs over. With none, it is one number.
+        doc: A few words on what it is.
+
+    Example:
+        ```python
+        class Market(cge.Model):
+            goods: tuple = cge.axis()
+            variables = {"output": cge.Variable("quantity", "goods", doc="Output of each sector")}
+        ```
     """
 
     def __init__(self, kind: VariableKind, *axes: str, doc: str = "") -> None:
@@ -102,14 +153,41 @@ class Unknown:
 
 
 class Positive(Unknown):
-    """Never reaches zero, so it is solved for in logs."""
+    """For `Model.unknowns`: an unknown that never reaches zero, such as a wage. It is solved for in logs.
+
+    Args:
+        *axes: The names of the axes that it runs over. With none, it is one number.
+        benchmark: Its value in the benchmark, where a solve starts: a number or an array.
+        equation: The name of the residual that it is paired with. By default, its own name.
+        where: A NumPy array of booleans over the axes. Entries where it is False stay at their benchmark and cost no
+            unknown. Their residuals must be returned all the same, and are ignored.
+
+    Example:
+        ```python
+        unknowns = {"wage": cge.Positive("factors", equation="factor_market"), "income": cge.Positive(benchmark=200.0)}
+        ```
+    """
 
     def __init__(self, *axes: str, benchmark: Any = 1.0, equation: str | None = None, where: Any = None) -> None:
         super().__init__(*axes, benchmark=benchmark, equation=equation, where=where)
 
 
 class Free(Unknown):
-    """Takes either sign. `scale` is its usual size."""
+    """For `Model.unknowns`: an unknown that takes either sign, such as a deficit or a lump-sum tax.
+
+    Args:
+        *axes: The names of the axes that it runs over. With none, it is one number.
+        benchmark: Its value in the benchmark, where a solve starts: a number or an array.
+        scale: Its usual size.
+        equation: The name of the residual that it is paired with. By default, its own name.
+        where: A NumPy array of booleans over the axes. Entries where it is False stay at their benchmark and cost no
+            unknown. Their residuals must be returned all the same, and are ignored.
+
+    Example:
+        ```python
+        unknowns = {"lump_sum": cge.Free(scale=200.0, equation="government_budget")}
+        ```
+    """
 
     def __init__(
         self, *axes: str, benchmark: Any = 0.0, scale: Any = 1.0, equation: str | None = None, where: Any = None
@@ -119,9 +197,26 @@ class Free(Unknown):
 
 
 class Bounded(Unknown):
-    """May rest on a bound: its residual may be positive at the lower one, and negative at the upper one.
+    """For `Model.unknowns`: an unknown that may rest on a bound, such as a price that falls to zero or a sector that closes.
 
-    A bound is a number or an array. None or an infinite entry is no bound, and equal bounds fix an entry.
+    This is a complementarity condition. Between the bounds its residual is zero. At the lower bound the residual may be
+    positive, as excess supply is at a zero price, and at the upper bound it may be negative.
+
+    Args:
+        *axes: The names of the axes that it runs over. With none, it is one number.
+        benchmark: Its value in the benchmark, where a solve starts: a number or an array.
+        lower: The lower bound: a number or an array. None or an infinite entry is no bound.
+        upper: The upper bound, likewise. Equal bounds fix an entry.
+        scale: Its usual size.
+        equation: The name of the residual that it is paired with. By default, its own name.
+        where: A NumPy array of booleans over the axes. Entries where it is False stay at their benchmark and cost no
+            unknown. Their residuals must be returned all the same, and are ignored.
+
+    Example:
+        ```python
+        # The residual "cap" is 1 - emissions / cap, which is positive while permits are free.
+        unknowns = {"permit_price": cge.Bounded(benchmark=0.0, lower=0.0, scale=50.0, equation="cap")}
+        ```
     """
 
     def __init__(
@@ -140,10 +235,35 @@ class Bounded(Unknown):
 
 @dataclass(frozen=True)
 class Conditions:
-    """What a model's equations return.
+    """What a model's `equations` return: how far a trial point is from equilibrium, and the results there.
 
-    `residuals` are each of order 1 away from equilibrium. `walras` is the excess of the market that was left
-    out, scaled likewise. `non_negative` holds what an equilibrium needs and no equation ensures.
+    Args:
+        residuals: The gap in each equation, by name: one for each unknown, in its shape. Divide each by its benchmark
+            flow, so that it is of order 1 away from equilibrium. An equilibrium has them all within 1e-10.
+        walras: The excess in the market that Walras' law lets you leave out, scaled likewise. It is checked after every
+            solve.
+        report: Further results, by name. EV and CV follow from `utility`, in money at benchmark prices, and
+            `utility_price`, the cost of a unit of it.
+        non_negative: By name, amounts that an equilibrium needs to be 0 or more, and that no equation keeps so.
+
+    Example:
+        ```python
+        class Rent(cge.Model):
+            land: float = cge.parameter(kind="amount", default=100.0)
+
+            def unknowns(self):
+                return {"rent": cge.Positive(equation="land_market")}
+
+            def equations(self, x):
+                demand = 100.0 / x.rent  # tenants spend 100 on land
+                return cge.Conditions(
+                    residuals={"land_market": 1 - demand / self.land},
+                    walras=x.rent * self.land / 100.0 - 1,
+                    report={"land_use": demand},
+                )
+
+        cge.solve(Rent().set(land=80))["rent"]  # 1.25
+        ```
     """
 
     residuals: Mapping[str, Any]

@@ -29,7 +29,40 @@ Values = dict[str, Array]
 
 
 class Model(eqx.Module):
-    """An immutable economy. A subclass declares axes and parameters as fields, then `unknowns` and `equations`."""
+    """An economy: its parameters, its unknowns and its equations. Every bundled model is one, and so is your own.
+
+    A model never changes. `set`, `scale`, `add`, `scale_power` and `swap` each give a changed copy, to pass to `solve`.
+    `model["tariff"]` is a parameter by label, and `model.tariff` is the same as an array.
+
+    To write your own, subclass this: declare each `axis` and `parameter` as a field, and define `unknowns` and
+    `equations`. The subclass takes its fields as arguments. Run `check` on it before you believe a result.
+
+    Attributes:
+        about: Where the data came from. `about.notes` says what reading and calibration did to it, `about.roles` lists
+            each role with its accounts, and `about.guessed` the accounts whose role was not given.
+        variables: Optional in a subclass: a `Variable` for each result, which gives it its axes and its kind.
+        closures: Each closure option of a bundled model with its choices, the default first.
+
+    Example:
+        ```python
+        class Island(cge.Model):
+            labour: float = cge.parameter(kind="amount", default=100.0)
+            productivity: float = cge.parameter(default=1.0)
+
+            def unknowns(self):
+                return {"wage": cge.Positive(equation="zero_profit")}
+
+            def equations(self, x):
+                output = self.productivity * self.labour  # its price is the numeraire
+                return cge.Conditions(
+                    residuals={"zero_profit": x.wage / self.productivity - 1},
+                    walras=x.wage * self.labour / output - 1,
+                    report={"utility": output, "utility_price": 1.0},
+                )
+
+        cge.solve(Island().scale(productivity=1.1))["ev"]  # 10
+        ```
+    """
 
     variables: ClassVar[Mapping[str, Variable]] = {}
     #: Each closure option and its choices, the default first.
@@ -76,9 +109,20 @@ class Model(eqx.Module):
         object.__setattr__(self, "calibration", values)
 
     def unknowns(self) -> Mapping[str, Unknown]:
+        """What the solver must find, by name: each a `Positive`, a `Free` or a `Bounded`. A subclass defines this.
+
+        Only what must be solved simultaneously need be an unknown. Work out the rest in `equations`.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define unknowns().")
 
     def equations(self, x: SimpleNamespace) -> Conditions:
+        """The conditions of equilibrium at a trial point. A subclass defines this.
+
+        Write it with `jax.numpy`, and with `jax.numpy.where` in place of `if`.
+
+        Args:
+            x: The trial value of each unknown, as an attribute with its name.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define equations(x).")
 
     def welfare(self, now: Values, base: Values) -> Values:
@@ -142,6 +186,7 @@ class Model(eqx.Module):
 
     @property
     def parameters(self) -> Mapping[str, Parameter]:
+        """What can be changed, by name. Each entry has the parameter's `axes`, `doc`, `range` and `kind`."""
         return _declared_parameters(type(self))
 
     @property
@@ -204,19 +249,65 @@ class Model(eqx.Module):
         return labelling.labelled(name, self.axes_of(name), self._read(name))
 
     def set(self, /, **values: Any) -> Self:
-        """A copy with new parameter values: each a number, a mapping or Series by label, or an array."""
+        """A copy with new values of parameters.
+
+        Args:
+            **values: By parameter: one number for all entries, an array of its shape, or a mapping, Series or DataFrame
+                by label. Entries that are not named keep their values. A label of several axes is written `"LAB/BRD"`,
+                a `*` stands for any text, and the narrowest pattern wins. Tax rates are fractions: 0.1 is 10%.
+
+        Raises:
+            InputError: If a name or a label is unknown, or a value is outside the parameter's range.
+
+        Example:
+            ```python
+            model = cge.Standard.from_sam(cge.load_sam("textbook"))
+            free_trade = model.set(tariff=0)
+            protected_bread = model.set(tariff={"BRD": 0.25, "*": 0})
+            ```
+        """
         return self._changed(values, lambda _, new: new)
 
     def scale(self, /, **factors: Any) -> Self:
-        """A copy with parameters multiplied. A tax rate is itself multiplied: 0.5 halves it."""
+        """A copy with parameters multiplied. A tax rate is itself multiplied: 0.5 halves it.
+
+        Args:
+            **factors: By parameter, in any form that `set` takes.
+
+        Example:
+            ```python
+            model = cge.Standard.from_sam(cge.load_sam("textbook"))
+            more_labour = model.scale(endowment={"LAB": 1.1})
+            ```
+        """
         return self._changed(factors, operator.mul)
 
     def add(self, /, **amounts: Any) -> Self:
-        """A copy with amounts added to parameters."""
+        """A copy with amounts added to parameters. Adding 0.05 to a tax rate raises it by 5 percentage points.
+
+        Args:
+            **amounts: By parameter, in any form that `set` takes.
+
+        Example:
+            ```python
+            model = cge.Standard.from_sam(cge.load_sam("textbook"))
+            surcharge = model.add(tariff=0.05)
+            ```
+        """
         return self._changed(amounts, operator.add)
 
     def scale_power(self, /, **factors: Any) -> Self:
-        """A copy with the power of each tax, 1 + its rate, multiplied: 1.1 takes 5% to 15.5%, and 0 to 10%."""
+        """A copy with the power of each tax, 1 + its rate, multiplied: 1.1 takes 5% to 15.5%, and 0 to 10%.
+
+        Args:
+            **factors: By tax, in any form that `set` takes. A factor of 1.1 is a shock of 10 in GEMPACK.
+
+        Example:
+            ```python
+            model = cge.Standard.from_sam(cge.load_sam("textbook"))
+            dearer_imports = model.scale_power(tariff=1.1)
+            ```
+        """
         for name in factors:
             self._require_parameter(name)
             spec = self.parameters[name]
@@ -262,7 +353,12 @@ class Model(eqx.Module):
         return model
 
     def with_linear_solver(self, name: str) -> Self:
-        """A copy that every analysis solves with a "dense" Jacobian, or with none ("krylov"). "auto" goes by size."""
+        """A copy for which every analysis solves its linear systems in the way that you choose.
+
+        Args:
+            name: "dense" forms the Jacobian and factorises it. "krylov" never forms it, which suits a large model.
+                "auto", which every model starts with, chooses by size.
+        """
         require_known(name, LINEAR_SOLVERS, "linear solver")
         return self.with_fields(about=dataclasses.replace(self.about, linear_solver=name))
 
@@ -300,11 +396,26 @@ class Model(eqx.Module):
         return model, SimpleNamespace(**(start if self.origin is None else self.origin))
 
     def swap(self, hold: str, free: str, *, at: Any = None, how: str = "each", labels: Any = None) -> Self:
-        """A copy in which the result `hold` stays `at` a target (by default its base value) and `free` adjusts.
+        """A copy with another closure: a result is held at a target, and a parameter adjusts to meet it.
 
-        Both names may carry a label or pattern, as in "factor_tax[LAB/*]"; `labels` lists several for `free`.
-        `how` is "each" (every entry on its own), "uniform" (one rate for all), "factor" (one multiple of the
-        current values) or "shift" (one amount added to them). On a path, entries are tied within each year.
+        The solved values of the parameter become a result under its name. If its entries are tied, the one number that
+        moves them is a result too, such as `production_tax_factor`. On a path, entries are tied within each year.
+
+        Args:
+            hold: The result to hold, or entries of it, as in `"output[BRD]"`. Hold a real one: a nominal one makes the
+                answer depend on the numeraire.
+            free: The parameter that adjusts, or entries of it, as in `"factor_tax[LAB/*]"`.
+            at: The target: a number, or numbers by label. By default, the result's value in the base.
+            how: How the freed entries move. "each" moves every one on its own, and needs as many as are held. "uniform"
+                gives all one value, "factor" multiplies their current values by one number, and "shift" adds one amount
+                to them.
+            labels: A list of labels or patterns of `free`, in place of the brackets.
+
+        Example:
+            ```python
+            model = cge.Standard.from_sam(cge.load_sam("textbook"))
+            equal_yield = model.set(tariff=0).swap("real_tax_revenue", "production_tax", how="factor")
+            ```
         """
         return self.with_fields(swaps=(*self.swaps, new_swap(self, hold, free, at, how, labels)))
 

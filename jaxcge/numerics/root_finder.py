@@ -20,21 +20,25 @@ _MOST_STEPS_OF_ANOTHER = 256
 
 
 class Newton(optx.AbstractRootFinder):
-    """Newton's method with a line search, for `optimistix.root_find` on any square system, or for `solve`.
+    """Newton's method with a line search, which `solve` uses by default, as an optimistix root finder.
 
-    A trial point where the function is NaN counts as too far. After a failed step comes a damped one, which passes
-    through a singular Jacobian.
+    Give it as the `solver` of `solve` to change its settings, or to `optimistix.root_find` for any square system. A
+    trial point where the function is NaN counts as too far. After a failed step comes a damped one, which passes
+    through a singular Jacobian. Each attribute may be given as a keyword.
 
-    Args:
+    Attributes:
         rtol: Unused, since the test is on the residual alone. optimistix asks every solver for it.
         atol: A root has every entry of its residual within this.
+        norm: Unused, as `rtol` is.
         linear_solver: "dense" factorises the Jacobian. "krylov" never forms it. "auto" chooses by size.
         damps: Whether to try the damped step.
 
     Example:
-        >>> import optimistix, jaxcge as cge
-        >>> round(float(optimistix.root_find(lambda x, _: x**2 - 2, cge.Newton(), 1.0).value), 6)
-        1.414214
+        ```python
+        import optimistix
+
+        optimistix.root_find(lambda x, _: x**2 - 2, cge.Newton(atol=1e-12), 1.0).value  # 1.41421...
+        ```
     """
 
     rtol: float = 0.0

@@ -73,12 +73,31 @@ def _stats() -> Any:
 
 @dataclass(frozen=True)
 class Uniform(Distribution):
+    """An uncertain parameter that is as likely to be anywhere between two limits.
+
+    Args:
+        low: The least value.
+        high: The greatest.
+        relative: Draws multiply the parameter's current value, and do not replace it.
+        shared: One draw serves all the labels. By default, each label is drawn on its own.
+
+    Example:
+        ```python
+        beliefs = {"armington": cge.Uniform(1, 4), "cet": cge.Uniform.around(0.5)}
+        ```
+    """
+
     low: float
     high: float
 
     @classmethod
     def around(cls, spread: float, *, shared: bool = False) -> "Uniform":
-        """The current value plus or minus a fraction of it: 0.5 is ±50%."""
+        """The parameter's current value, plus or minus a fraction of it.
+
+        Args:
+            spread: That fraction: 0.5 is ±50%.
+            shared: One draw multiplies all the labels.
+        """
         return cls(1 - spread, 1 + spread, relative=True, shared=shared)
 
     def _problem(self) -> str:
@@ -93,6 +112,20 @@ class Uniform(Distribution):
 
 @dataclass(frozen=True)
 class LogUniform(Distribution):
+    """An uncertain parameter whose log is uniform, so that halving it is as likely as doubling it.
+
+    Args:
+        low: The least value, which must be above 0.
+        high: The greatest.
+        relative: Draws multiply the parameter's current value, and do not replace it.
+        shared: One draw serves all the labels. By default, each label is drawn on its own.
+
+    Example:
+        ```python
+        beliefs = {"armington": cge.LogUniform(0.5, 8), "cet": cge.LogUniform(0.5, 2, relative=True, shared=True)}
+        ```
+    """
+
     low: float
     high: float
     in_logs: ClassVar[bool] = True
@@ -112,13 +145,33 @@ class LogUniform(Distribution):
 
 @dataclass(frozen=True)
 class Triangular(Distribution):
+    """An uncertain parameter with a likeliest value, from which the density falls in straight lines to two limits.
+
+    Args:
+        low: The least value.
+        mode: The likeliest.
+        high: The greatest.
+        relative: Draws multiply the parameter's current value, and do not replace it.
+        shared: One draw serves all the labels. By default, each label is drawn on its own.
+
+    Example:
+        ```python
+        beliefs = {"armington": cge.Triangular(1, 2, 5), "cet": cge.Triangular.around(0.5)}
+        ```
+    """
+
     low: float
     mode: float
     high: float
 
     @classmethod
     def around(cls, spread: float, *, shared: bool = False) -> "Triangular":
-        """The current value plus or minus a fraction of it: 0.5 is ±50%."""
+        """The parameter's current value as the mode, plus or minus a fraction of it.
+
+        Args:
+            spread: That fraction: 0.5 is ±50%.
+            shared: One draw multiplies all the labels.
+        """
         return cls(1 - spread, 1, 1 + spread, relative=True, shared=shared)
 
     def _problem(self) -> str:
@@ -137,7 +190,21 @@ class Triangular(Distribution):
 
 @dataclass(frozen=True)
 class TruncatedNormal(Distribution):
-    """`mean` and `std` are those of the normal distribution before it is cut."""
+    """An uncertain parameter with a normal distribution, cut off at limits that keep it admissible.
+
+    Args:
+        mean: The mean of the normal distribution, before it is cut.
+        std: Its standard deviation, before it is cut.
+        low: The least value. An elasticity needs one, since it cannot be negative.
+        high: The greatest.
+        relative: Draws multiply the parameter's current value, and do not replace it.
+        shared: One draw serves all the labels. By default, each label is drawn on its own.
+
+    Example:
+        ```python
+        beliefs = {"armington": cge.TruncatedNormal(2, 0.5, low=0.1)}
+        ```
+    """
 
     mean: float
     std: float
@@ -167,7 +234,19 @@ class TruncatedNormal(Distribution):
 
 @dataclass(frozen=True)
 class LogNormal(Distribution):
-    """`mean` and `std` are those of the parameter itself, not of its log."""
+    """An uncertain parameter whose log is normal. It is always positive, which suits an estimated elasticity.
+
+    Args:
+        mean: The mean of the parameter itself, not of its log.
+        std: The standard deviation of the parameter itself.
+        relative: Draws multiply the parameter's current value, and do not replace it.
+        shared: One draw serves all the labels. By default, each label is drawn on its own.
+
+    Example:
+        ```python
+        beliefs = {"armington": {"BRD": cge.LogNormal(2.5, 0.6), "MLK": cge.LogNormal(3.6, 0.8)}}
+        ```
+    """
 
     mean: float
     std: float
@@ -196,7 +275,18 @@ class LogNormal(Distribution):
 
 @dataclass(frozen=True)
 class Discrete(Distribution):
-    """Equally likely values. A grid takes all of them."""
+    """An uncertain parameter that takes one of a few equally likely values. A plain list means the same.
+
+    Args:
+        values: Those values. A grid takes all of them.
+        relative: Draws multiply the parameter's current value, and do not replace it.
+        shared: One draw serves all the labels. By default, each label is drawn on its own.
+
+    Example:
+        ```python
+        beliefs = {"armington": cge.Discrete([0.5, 1, 2], relative=True, shared=True)}  # all halved, or all doubled
+        ```
+    """
 
     values: Sequence[float]
 
@@ -221,9 +311,24 @@ class Discrete(Distribution):
 
 
 def from_estimates(table: Any, distribution: str = "lognormal", **options: Any) -> dict[str, Distribution]:
-    """Distributions by label, from a DataFrame indexed by label with columns `estimate` and `standard_error`.
+    """A distribution for each label of a parameter, from econometric estimates and their standard errors.
 
-    `distribution` is "lognormal" or "normal"; a normal one takes `low` and `high`.
+    Args:
+        table: A DataFrame indexed by label, with the columns `estimate` and `standard_error`. A label whose standard
+            error is 0 stays at its estimate.
+        distribution: "lognormal" or "normal".
+        **options: Passed to each distribution. A normal one takes `low` and `high`.
+
+    Returns:
+        Distributions by label, to give to `sweep` for one parameter.
+
+    Example:
+        ```python
+        import pandas as pd
+
+        estimates = pd.DataFrame({"estimate": [2.5, 3.6], "standard_error": [0.6, 0.8]}, index=["BRD", "MLK"])
+        beliefs = {"armington": cge.from_estimates(estimates)}
+        ```
     """
     kinds: dict[str, Any] = {"lognormal": LogNormal, "normal": TruncatedNormal, "truncated_normal": TruncatedNormal}
     require_known(distribution, kinds, "distribution for estimates")

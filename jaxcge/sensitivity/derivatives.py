@@ -25,7 +25,26 @@ def _along_inputs(planned: Plan) -> Placement:
 
 
 def delta_method(model: Model, parameters: Beliefs, *, outputs: Names = "ev", base: Base = None) -> pd.DataFrame:
-    """A linear estimate from one solve at the means: each output's `value` and `std`, and each input's `share`."""
+    """A quick, linear estimate of how uncertain each result is, and of which inputs make it so.
+
+    It takes one solve and one gradient, at the means of the inputs, so it misses any curvature.
+
+    Args:
+        model: The economy, with the scenario's changes made.
+        parameters: Distributions by parameter, as for `sweep`. They are taken as independent.
+        outputs: The name of a result, or a list of them, as for `sweep`.
+        base: The model that EV and changes are measured against. By default, the benchmark.
+
+    Returns:
+        One row for each output and input, with the `slope`, the input's `share` of the variance, and the output's
+            `value` and standard deviation `std`. `attrs` has the notes and warnings.
+
+    Example:
+        ```python
+        policy = cge.Standard.from_sam(cge.load_sam("textbook")).set(tariff=0)
+        cge.delta_method(policy, {"armington": cge.LogUniform(0.5, 8)})
+        ```
+    """
     inputs = resolve(model, parameters)
     planned = plan_design(chain_of(model, base), Sobol(inputs, 1, 0), outputs)
     moments = {belief: belief.moments() for belief in {column.distribution for column in inputs}}
@@ -63,7 +82,32 @@ def _poincare_constant(belief: Distribution) -> float:
 def screen(
     model: Model, parameters: Beliefs, draws: int = 256, seed: int = 0, *, outputs: Names = "ev", base: Base = None
 ) -> pd.DataFrame:
-    """An upper bound on each input's total Sobol' index, from one gradient at each draw."""
+    """Find which of many uncertain inputs can be ignored, from one gradient at each draw.
+
+    It gives an upper bound on each input's total Sobol' index, which is the share of an output's variance that involves
+    that input. Unlike `sobol_indices`, it needs no more solves for more inputs.
+
+    Args:
+        model: The economy, with the scenario's changes made.
+        parameters: Distributions by parameter, as for `sweep`. They are taken as independent.
+        draws: How many.
+        seed: For those draws.
+        outputs: The name of a result, or a list of them, as for `sweep`.
+        base: The model that EV and changes are measured against. By default, the benchmark.
+
+    Returns:
+        One row for each output and input, with the `mean_slope` and the bound, `total_at_most`. A `Discrete` input has
+            no bound. `attrs` has the notes and warnings.
+
+    Raises:
+        SolveError: If most draws have no equilibrium or no derivative.
+
+    Example:
+        ```python
+        policy = cge.Standard.from_sam(cge.load_sam("textbook")).set(tariff=0)
+        cge.screen(policy, {"armington": cge.LogUniform(0.5, 8)}, draws=256)
+        ```
+    """
     inputs = resolve(model, parameters)
     design = Sobol(inputs, whole_number("draws", draws, 2), whole_number("seed", seed, 0))
     planned = plan_design(chain_of(model, base), design, outputs)

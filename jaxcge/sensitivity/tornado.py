@@ -15,7 +15,27 @@ from jaxcge.sweeps.sweep import Plan, plan_design
 
 
 def tornado(model: Model, parameters: Beliefs, *, outputs: Names = "ev", base: Base = None) -> pd.DataFrame:
-    """Each output with one input at its low or its high end, and the others at their medians."""
+    """Each output with one input at a time at its low and its high end, and the others at their medians.
+
+    The ends are a distribution's limits or, if it lacks one, its 2.5th and 97.5th percentiles. `plot_tornado` draws the
+    table.
+
+    Args:
+        model: The economy, with the scenario's changes made.
+        parameters: Distributions by parameter, as for `sweep`.
+        outputs: The name of a result, or a list of them, as for `sweep`.
+        base: The model that EV and changes are measured against. By default, the benchmark.
+
+    Returns:
+        One row for each output and input, with the input's `low` and `high`, and the output `at_low`, `at_centre` and
+            `at_high`. `attrs` has the notes and warnings.
+
+    Example:
+        ```python
+        policy = cge.Standard.from_sam(cge.load_sam("textbook")).set(tariff=0)
+        cge.tornado(policy, {"armington": cge.LogUniform(0.5, 8)})
+        ```
+    """
     inputs = resolve(model, parameters)
     return swings(plan_design(chain_of(model, base), Sobol(inputs, 2 * len(inputs) + 1, 0), outputs))
 

@@ -17,7 +17,31 @@ _CELLS_AT_ONCE = 10**7
 
 
 class Sweep:
-    """`sweep["ev"]` is a Series by draw, `sweep["output"]` a DataFrame, `sweep.ev` an array. A failed draw is NaN."""
+    """The results at every draw of uncertain parameters. `sweep` and `load_sweep` return it.
+
+    `sweep["ev"]` is a Series by draw, `sweep["output"]` is a DataFrame with a column for each label, and `sweep.ev` is
+    an array. A failed draw is NaN.
+
+    Attributes:
+        draws: The number of draws.
+        method: How they were chosen.
+        seed: The seed that chose them.
+        unit: The data's money unit.
+        inputs: The names of the columns that were drawn.
+        distributions: The distribution of each of those, in words.
+        outputs: The names of the columns that were solved for.
+        failed: The number of draws with no equilibrium.
+        second_pass: The number of draws that the fast method missed, and that needed Newton's.
+        evaluations_per_draw: How often the equations were evaluated for a draw, on average.
+
+    Example:
+        ```python
+        policy = cge.Standard.from_sam(cge.load_sam("textbook")).set(tariff=0)
+        sweep = cge.sweep(policy, {"armington": cge.LogUniform(0.5, 8)}, draws=256)
+        print(sweep.summary(), *sweep.warnings)
+        sweep["ev"].quantile(0.1)
+        ```
+    """
 
     def __init__(self, store: Store, manifest: dict[str, Any]) -> None:
         self._store, self._manifest = store, manifest
@@ -42,7 +66,12 @@ class Sweep:
         return self.draws
 
     def to_frame(self, columns: Sequence[str] | None = None, *, most: int | None = None) -> pd.DataFrame:
-        """One row for each draw (or for the first `most`): draw, converged, the inputs, then the outputs."""
+        """One row for each draw, with the columns draw and converged, then the inputs, then the outputs.
+
+        Args:
+            columns: The names of the columns to give. By default, all.
+            most: Give only this many draws, from the first.
+        """
         known = ["draw", "converged", *self.inputs, *self.outputs]
         names, parts, rows = known if columns is None else list(columns), [], 0
         for name in {*names} - {*known}:
@@ -73,9 +102,15 @@ class Sweep:
         return self[name].to_numpy(copy=True)
 
     def summary(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
-        """One row for each output.
+        """Statistics of each output over the draws that were solved.
 
-        `mean_low` and `mean_high` bound the mean at 95%; they are no range of the output.
+        Args:
+            quantiles: Which quantiles to give, as fractions.
+
+        Returns:
+            One row for each output. `mean`, `std` and the quantiles describe its spread, and `share_above_zero` and
+                `share_below_zero` are the chances of a gain and of a loss. `standard_error`, `mean_low` and `mean_high`
+                say how well this many draws pin down the mean, at 95%. They are no range of the output.
         """
         if not all(0 <= level <= 1 for level in quantiles):
             raise InputError(f"Quantiles are fractions from 0 to 1; got {list(quantiles)}.")
@@ -120,6 +155,7 @@ class Sweep:
 
     @property
     def notes(self) -> list[str]:
+        """What each input moved, the scenario alone or its base too, and any remark on the choice of points."""
         return list(self._manifest["notes"])
 
     @functools.cached_property
@@ -176,7 +212,21 @@ def count_doubts(parts: Sequence[Mapping[str, int]], draws: int) -> list[str]:
 
 
 def load_sweep(folder: str | Path) -> Sweep:
-    """A finished sweep that was written to a folder."""
+    """Open a finished sweep that was written to a folder. It needs no model and solves nothing.
+
+    Args:
+        folder: The `out` of `sweep`. For a study, the folder of one scenario, such as `out/draws/NAME`.
+
+    Raises:
+        InputError: If the folder holds no sweep, or one that is not finished.
+
+    Example:
+        ```python
+        policy = cge.Standard.from_sam(cge.load_sam("textbook")).set(tariff=0)
+        cge.sweep(policy, {"armington": cge.LogUniform(0.5, 8)}, draws=256, out="draws")
+        cge.load_sweep("draws").summary()
+        ```
+    """
     store = Folder(Path(folder))
     manifest = store.manifest()
     if manifest is None:

@@ -111,11 +111,41 @@ def sweep(
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Sweep:
-    """`outputs` at each draw of `parameters`: distributions by name, or a table of points.
+    """Solve a scenario at many draws of uncertain parameters, to see how much its results rest on them.
 
-    `base` is solved with the same draw. `gradient` names parameters by which to differentiate at every draw.
-    With `out`, draws stream to Parquet in that folder, and an interrupted sweep carries on.
-    `scheduler` is a Dask client, or the address of a Dask scheduler.
+    A draw with no equilibrium does not stop the sweep: its outputs are NaN, and a warning says where such draws lie.
+
+    Args:
+        model: The economy, with the scenario's changes made.
+        parameters: By parameter, or by entries of one as in `"armington[BRD]"`: a distribution, a list of equally
+            likely values, or those by label. Or else a DataFrame of your own points, with a row for each and a column
+            for each entry.
+        draws: How many, for the first three methods. By default, 10,000. Sobol' points are most precise at a power of
+            2.
+        seed: The same seed gives the same draws, on any number of cores.
+        method: How points are chosen. "sobol" (the default), "latin_hypercube" and "random" draw a sample. "stroud" is
+            quadrature with two points for each input, "grid" takes every combination of `levels` values, and
+            "one_at_a_time" moves each input alone.
+        outputs: The results to keep: a name, entries of one as in `"output[BRD]"`, or a list of those. A name that ends
+            in `_change` or `_percent_change` is measured from the base.
+        base: The model that EV and changes are measured against. It is solved at the same draw, but keeps its own value
+            of whatever the scenario changes, unless the draw is relative. By default it is the benchmark, which only
+            elasticities move, so that EV counts any other draw as part of the policy.
+        gradient: Parameters by which to differentiate the outputs at every draw.
+        levels: The number of values of each input: by default, 3 for "grid" and 2 for "one_at_a_time".
+        correlations: Rank correlations between pairs of inputs, as in `{("armington[BRD]", "cet[BRD]"): 0.6}`.
+        out: A folder to which draws stream as Parquet files. An interrupted sweep then carries on when it is run again.
+            Without one, they are kept in memory, up to 4 GB.
+        restart: Discard the draws that `out` holds, and begin again.
+        scheduler: A Dask client, or the address of a Dask scheduler, to spread the draws over a cluster.
+        progress: Called with the number of draws that are done, and the total.
+
+    Example:
+        ```python
+        policy = cge.Standard.from_sam(cge.load_sam("textbook")).set(tariff=0)
+        sweep = cge.sweep(policy, {"armington": cge.LogUniform(0.5, 8)}, draws=256)
+        sweep.summary()
+        ```
     """
     planned = plan(
         model,

@@ -49,9 +49,16 @@ def enable() -> str:
 
 
 def enable_cache() -> None:
-    """Keep compiled code on disk, as the command line does, so that later sessions start sooner.
+    """Keep compiled code on disk, as the command line does, so that later Python sessions start sooner.
 
-    Call it once, before the first solve. The environment variable JAXCGE_CACHE names another folder, or is "off".
+    Call it once, before the first solve. The code goes in `jaxcge` under your user's cache folder. The environment
+    variable `JAXCGE_CACHE` names another folder, or is "off". If the folder cannot be made, or others can write to it,
+    this warns and keeps nothing.
+
+    Example:
+        ```python
+        cge.enable_cache()
+        ```
     """
     if problem := enable():
         warnings.warn(problem, stacklevel=2)

@@ -32,7 +32,23 @@ def is_gdx(content: bytes) -> bool:
 
 
 def read_gdx(path: str | Path) -> dict[str, Header]:
-    """The parameters and the simple sets of a GDX file, by name. This needs the "gdx" extra."""
+    """Read the parameters and the simple sets of a GAMS GDX file. This needs the "gdx" extra.
+
+    Args:
+        path: The file.
+
+    Returns:
+        A `Header` for each, by name.
+
+    Raises:
+        InputError: If the file is damaged or is no GDX file, or GAMS's libraries are not installed.
+
+    Example:
+        ```python
+        def sam_in(path):
+            return cge.read_gdx(path)["SAM"].to_series().unstack()  # a parameter SAM(row, column)
+        ```
+    """
     return parse_gdx(read_if(is_gdx, Path(path).expanduser()), Path(path).name)
 
 

@@ -34,7 +34,25 @@ def is_har(content: bytes) -> bool:
 
 
 def read_har(path: str | Path) -> dict[str, Header]:
-    """Every header of a GEMPACK file (.har, .prm, .upd, .sl4), by name. Real numbers come in double precision."""
+    """Read every header of a GEMPACK header array file. Real numbers come in double precision.
+
+    To make a model of GTAP's files, use `Gtap.from_har`.
+
+    Args:
+        path: The file, such as a .har, .prm, .upd or .sl4.
+
+    Returns:
+        A `Header` for each, by name.
+
+    Raises:
+        InputError: If the file is damaged, or is in another format.
+
+    Example:
+        ```python
+        cge.write_har({"SAM": cge.load_sam("textbook")}, "sam.har")
+        cge.read_har("sam.har")["SAM"].to_series()
+        ```
+    """
     return parse_har(read_if(is_har, Path(path).expanduser()), Path(path).name)
 
 

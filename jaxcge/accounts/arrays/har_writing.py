@@ -21,9 +21,16 @@ _SPARSE_BELOW = 0.4
 
 
 def write_har(headers: Any, path: Any) -> None:
-    """`headers` maps names of up to 4 characters to a `Header`, a DataFrame, a Series, an array or a list of strings.
+    """Write a GEMPACK header array file. The format holds real numbers in single precision, about 7 digits.
 
-    The path may also come first. The format holds real numbers in single precision, about 7 digits.
+    Args:
+        headers: By a name of up to 4 characters: a `Header`, a DataFrame, a Series, an array or a list of strings.
+        path: The file to write. It may also come first.
+
+    Example:
+        ```python
+        cge.write_har({"SAM": cge.load_sam("textbook"), "COMM": ["BRD", "MLK"]}, "sam.har")
+        ```
     """
     if isinstance(headers, str | Path):
         headers, path = path, headers

@@ -41,10 +41,31 @@ def read_sam(
     columns: Mapping[str, str] | None = None,
     where: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """A square DataFrame in which a column pays a row. `attrs["notes"]` says what was read and what was left out.
+    """Read a social accounting matrix (SAM) from a file, as its publisher saved it.
 
-    `range` picks cells, labels included, as "A1:E5". For a long table, `columns` gives the headings of "row", "column"
-    and "value", and `where` picks records, as {"Year": 2019}. An input-output table raises `NotASamError`.
+    The SAM may be a matrix anywhere on a sheet, among titles and totals, or a long table with a line for each cell.
+
+    Args:
+        source: A CSV file, a workbook or a DataFrame.
+        sheet: Which sheet of a workbook, if several could be meant.
+        encoding: That of a text file, such as "cp932". By default, it is detected.
+        decimal: The decimal mark, "." or ",", if the file does not show which.
+        range: The cells to read, labels included, such as "A1:E5".
+        columns: For a long table, the headings of its "row", "column" and "value", as in `{"value": "Amount"}`.
+        where: For a long table, which lines to keep, as in `{"Year": 2019}`.
+
+    Returns:
+        A square table in which a column pays a row. `attrs["notes"]` says what was read and what was left out.
+
+    Raises:
+        NotASamError: If the file holds an input-output table. `build_sam_from` makes a SAM of that.
+
+    Example:
+        ```python
+        cge.load_sam("textbook").to_csv("sam.csv")
+        sam = cge.read_sam("sam.csv")
+        print(*sam.attrs["notes"])
+        ```
     """
     require_choices(columns, where, PARTS)
     tables: dict[str | None, NotASamError] = {}

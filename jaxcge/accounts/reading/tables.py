@@ -17,7 +17,26 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """Blank cells are zero. Rows and columns that are called totals are left out, as `attrs["notes"]` says."""
+    """Read any table with labels across and down, such as a use or make table. Blank cells are zero.
+
+    Args:
+        source: A CSV file, a workbook or a DataFrame.
+        sheet: Which sheet of a workbook, if several could be meant.
+        range: The cells to read, labels included, such as "A1:E5".
+        encoding: That of a text file, such as "cp932". By default, it is detected.
+        decimal: The decimal mark, "." or ",", if the file does not show which.
+
+    Returns:
+        The numbers by label. Rows and columns that are called totals are left out, as `attrs["notes"]` says.
+
+    Example:
+        ```python
+        from pathlib import Path
+
+        Path("make.csv").write_text(",grain,flour,Total\\nfarms,80,20,100\\nmills,,100,100\\n")
+        make = cge.read_table("make.csv")
+        ```
+    """
     return from_one_sheet(source, sheet, encoding, lambda grid: _read(grid, decimal), "a table", range=range)
 
 

@@ -30,9 +30,36 @@ def read_world(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> WorldData:
-    """From a folder or a zip of GTAP's files, from a world input-output table, or the made-up "world_demo".
+    """Read a data base of the world, and aggregate it, for the GTAP model.
 
-    `regions`, `sectors` and `endowments` aggregate it. `sheet`, and the options from `tariffs` on, are for a table.
+    `sheet`, and the options from `tariffs` on, are only for an input-output table.
+
+    Args:
+        source: A folder or a zip of GTAP's files, a world input-output table, or the made-up "world_demo".
+        sheet: Which sheet of a workbook, if several could be meant.
+        parameter_file: GTAP's file of elasticities, if it is not the one found with the data.
+        regions: How to merge regions: the aggregate of each label or pattern, a list of members for each aggregate, or
+            a file of two columns. Those that it leaves out stay as they are. Flows add up, and each elasticity is a
+            mean weighted by the flow that it governs.
+        sectors: The same for commodities and activities.
+        endowments: The same for endowments.
+        tariffs: Rates as fractions: one number, rates by `"commodity/source/destination"`, or a table with those three
+            columns and `tariff`. By default, none.
+        labor_share: Labour's share of value added, the rest being capital's. By default, 0.6.
+        final_uses: What each column of final demand is, where its name does not tell: "household", "government",
+            "investment", "inventories" or "ignore".
+        encoding: That of a text file, such as "cp932". By default, it is detected.
+        decimal: The decimal mark, "." or ",", if the file does not show which.
+
+    Returns:
+        The data, for `Gtap.from_data`. `sets` has the labels, `arrays` the flows and elasticities by GTAP's header, and
+            `attrs["notes"]` says what was done to them.
+
+    Example:
+        ```python
+        data = cge.read_world("world_demo", regions={"Rest": ["East", "West"]})
+        data.sets["REG"]
+        ```
     """
     is_bundled = isinstance(source, str) and source == _BUNDLED
     path = data_path(_BUNDLED) if is_bundled else Path(source).expanduser() if isinstance(source, str | Path) else None

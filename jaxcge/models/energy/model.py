@@ -40,7 +40,18 @@ _SHARE = Range(0, 1, includes_low=True, includes_high=True)
 
 
 class Energy(CalibratedModel):
-    """Joint production, margins, VAT, a capital-labour-energy nest, leisure, and emissions by fuel and user."""
+    """A small open economy for carbon caps and taxes, after the ESRI model of Kawasaki and Iijima (2007).
+
+    It has joint production, margins, VAT, a nest of capital, labour and energy, leisure, and emissions by fuel and
+    user. The permit price is exactly 0 while a cap is slack. Make one with `from_tables`, and print it to see its
+    parameters.
+
+    Example:
+        ```python
+        model = cge.Energy.from_tables("energy_demo")
+        capped = model.set(cap=0.9 * model.base_emissions.sum())
+        ```
+    """
 
     vetted: ClassVar = True
     variables: ClassVar = VARIABLES
@@ -134,7 +145,18 @@ class Energy(CalibratedModel):
         leisure: float = 0.5,
         **parameters: Any,
     ) -> Self:
-        """Calibrate. `groups` names the users under each group cap, and `leisure` is its ratio to time worked."""
+        """Calibrate the model to its tables of use, make, VAT and emissions.
+
+        Args:
+            tables: What `read_energy_tables` gives, or any source that it takes.
+            closure: The choice for "government". Under "adjusts", the default, its spending follows its revenue. Under
+                "fixed", a lump sum adjusts.
+            conventions: "sound", or "paper" to replicate the paper. There, investment is counted as growing but buys no
+                more goods, and GDP is defined otherwise.
+            groups: The users under each `group_cap`, as in `{"heavy": ["ELEC", "STEEL"]}`.
+            leisure: The ratio of leisure to time worked, in the benchmark.
+            **parameters: Values of parameters, as for `set`. Give the elasticities here.
+        """
         require_known(conventions, ["sound", "paper"], "conventions")
         if not isinstance(leisure, int | float) or not 0 <= leisure < math.inf:
             raise InputError(f"leisure is a ratio to time worked, so a number of 0 or more; got {leisure!r}.")
@@ -225,9 +247,13 @@ class Energy(CalibratedModel):
         )
 
     def abatement_curve(self, caps: Sequence[float] | None = None) -> pd.DataFrame:
-        """The marginal abatement cost (`permit_price`) and EV at each cap, against this model with no cap.
+        """The marginal abatement cost and EV at each of several caps, against this model with no cap.
 
-        By default the caps take 0% to 40% off covered emissions.
+        Args:
+            caps: The limits on covered emissions. By default, 21 that take 0% to 40% off them.
+
+        Returns:
+            One row for each cap, with the columns cap, abatement, emissions, permit_price (the marginal cost) and ev.
         """
         base = previous = solve(self.set(cap=math.inf))
         rows = []

@@ -32,7 +32,17 @@ _CHAPTER_NAMES = {"A-1": "fixed", "A-2": "adjusts"}
 
 
 class Government(CalibratedModel):
-    """Consumption, factor and production taxes and a lump sum pay for government consumption."""
+    """A closed economy for tax reform, after chapter 14 of Takeda's introduction to applied general equilibrium.
+
+    Taxes on consumption, on factors and on production, and a lump sum, pay for government consumption. Make one with
+    `from_sam`, and print it to see its parameters.
+
+    Example:
+        ```python
+        model = cge.Government.from_sam(cge.load_sam("takeda_government"))
+        reform = model.set(factor_tax=0, consumption_tax=0.1)
+        ```
+    """
 
     vetted: ClassVar = True
     variables: ClassVar = VARIABLES
@@ -81,7 +91,17 @@ class Government(CalibratedModel):
         balance: bool = False,
         **parameters: Any,
     ) -> Self:
-        """Calibrate to a SAM with labels such as "Sector.AGR". Government is "fixed" (A-1) or "adjusts" (A-2)."""
+        """Calibrate the model to a social accounting matrix (SAM).
+
+        Args:
+            sam: A square table in which a column pays a row, with labels of two levels, such as "Sector.AGR".
+            roles: The accounts of any role whose labels are not the chapter's, as in `{"household": "Agent.FAM"}`.
+            closure: The choice for "government". Under "fixed" (the chapter's "A-1"), the default, its consumption is
+                fixed and the lump sum adjusts. Under "adjusts" ("A-2"), it is the other way round.
+            numeraire: A factor, a good or "cpi".
+            balance: Balance a SAM whose gaps are more than rounding, which is otherwise refused.
+            **parameters: Values of parameters, as for `set`. All three elasticities are 0.5 by default.
+        """
         given = {"government": closure} if isinstance(closure, str) else closure or {}
         chosen = choose_closure(
             cls.closures, {option: _CHAPTER_NAMES.get(choice, choice) for option, choice in given.items()}

@@ -157,9 +157,26 @@ def require_one_economy(base: Result, end: Result) -> None:
 
 
 def decompose_welfare(model: Gtap, *, base: Base = None, by_tax: bool = False) -> pd.DataFrame:
-    """Each region's EV as GEMPACK gives it, in the column `total`, and the parts that add up to it.
+    """Split each region's equivalent variation (EV) in a GTAP scenario into its sources, as GEMPACK does.
 
-    With `by_tax`, allocative efficiency is split among the taxes.
+    The method is Huff and Hertel's (2000). To split a result among the shocks, in any model, use `decompose`.
+
+    Args:
+        model: A `Gtap` model, with the scenario's changes made.
+        base: The model that EV is measured from, which must have the same elasticities and closure. By default, the
+            benchmark.
+        by_tax: Split allocative efficiency among the taxes.
+
+    Returns:
+        One row for each region. The column `total` is its EV as GEMPACK gives it, and these add up to that:
+            allocative_efficiency, terms_of_trade, investment_saving, endowments, technology, population and
+            preferences. `attrs["warnings"]` has what to know before quoting them.
+
+    Example:
+        ```python
+        dispute = cge.Gtap.from_har("world_demo").scale_power(tariff={"*/South/North": 1.25})
+        cge.decompose_welfare(dispute)
+        ```
     """
     return welfare_between(*ends_of(model, base, "The decomposition of welfare"), by_tax)
 

@@ -70,7 +70,20 @@ def state_of(result: Result) -> tuple[dict[str, np.ndarray], dict[str, np.ndarra
 
 
 def write_gtap(result: Result, path: str | Path) -> None:
-    """The data base at this equilibrium as basedata.har, default.prm and sets.har, in a folder or a zip."""
+    """Write the updated data base of a GTAP equilibrium, as basedata.har, default.prm and sets.har.
+
+    `Gtap.from_har` reads it, so that a later experiment can start from this one.
+
+    Args:
+        result: What `solve` gives for a `Gtap` model.
+        path: A folder, or a file whose name ends in ".zip".
+
+    Example:
+        ```python
+        dispute = cge.Gtap.from_har("world_demo").scale_power(tariff={"*/South/North": 1.25})
+        cge.write_gtap(cge.solve(dispute), "updated")
+        ```
+    """
     require_gtap(getattr(result, "model", result), "The updated data base")
     if not isinstance(result, Result):
         raise InputError("write_gtap needs an equilibrium. Give it jaxcge.solve(model).")

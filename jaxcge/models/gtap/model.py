@@ -46,7 +46,17 @@ def _elasticity(*axes: str, doc: str, admits: Any = None) -> Any:
 
 
 class Gtap(CalibratedModel):
-    """The world in many regions, joined by bilateral trade and a global bank. GEMPACK's names are in brackets."""
+    """The standard GTAP model: the world in many regions, joined by bilateral trade and a global bank.
+
+    Make one with `from_har`, `from_table` or `from_data`. Print it to see its parameters, with GEMPACK's names in
+    brackets. Trade and its taxes are labelled `"commodity/source/destination"`.
+
+    Example:
+        ```python
+        world = cge.Gtap.from_har("world_demo")
+        dispute = world.scale_power(tariff={"*/South/North": 1.25})
+        ```
+    """
 
     vetted: ClassVar = True
     variables: ClassVar = VARIABLES
@@ -115,20 +125,39 @@ class Gtap(CalibratedModel):
         investment: str | None = None,
         **parameters: Any,
     ) -> Self:
-        """Calibrate to what `read_world` gives. `investment` is short for that key of `closure`."""
+        """Calibrate the model to a data base that has been read already.
+
+        Args:
+            data: What `read_world` gives.
+            closure: The choice for "investment". Under "equal_returns", the global bank moves investment until expected
+                returns change alike everywhere. Under "fixed_shares", each region keeps its share of net investment. By
+                default, the choice of the parameter file.
+            investment: Short for that key of `closure`.
+            **parameters: Values of parameters, as for `set`. The elasticities are by default the data's.
+        """
         choose_closure(cls.closures, closure)
         chosen = choose_closure(cls.closures, {"investment": investment or data.investment, **(closure or {})})
         return cls(**calibrate(data, chosen["investment"])).set(**parameters)
 
     @classmethod
     def from_har(cls, path: Any, **options: Any) -> Self:
-        """From a folder or a zip of GTAP's files. It takes the options of `read_world` and of `from_data`."""
+        """Read GTAP's files, and calibrate the model to them.
+
+        Args:
+            path: A folder or a zip of those files, or the made-up "world_demo".
+            **options: Those of `read_world`, such as `regions` to aggregate, and those of `from_data`.
+        """
         reading = {key: options.pop(key) for key in inspect.signature(read_world).parameters if key in options}
         return cls.from_data(read_world(path, **reading), **options)
 
     @classmethod
     def from_table(cls, table: Any, **options: Any) -> Self:
-        """From a world input-output table. It takes the options of `read_world` and of `from_data`."""
+        """Read a world input-output table, and calibrate the model to it.
+
+        Args:
+            table: A CSV file, a workbook or a DataFrame.
+            **options: Those of `read_world`, such as `tariffs`, and those of `from_data`.
+        """
         return cls.from_har(table, **options)
 
     @property

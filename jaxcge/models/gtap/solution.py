@@ -96,9 +96,23 @@ def _variables(path: Path, parts: pd.DataFrame) -> Iterator[tuple[str, np.ndarra
 
 
 def gempack_results(model: Gtap, *, base: Base = None) -> dict[str, Any]:
-    """The solution by GEMPACK's names ("qo", "qxs", "tot", "EV"), each a Series with a level for each axis.
+    """Solve a GTAP scenario, and give the solution under GEMPACK's names, to compare with a run of RunGTAP.
 
-    They are percent changes, but for EV, its parts and `del_tbal`. A cell with no flow in the data means nothing.
+    Args:
+        model: A `Gtap` model, with the scenario's changes made.
+        base: The model that changes are measured from, which must have the same elasticities and closure. By default,
+            the benchmark.
+
+    Returns:
+        By name, such as "qo", "qxs", "tot" and "EV", a Series with a level for each axis, or a number if there is no
+            axis. They are percent changes, but for EV, its parts and `del_tbal`. A cell with no flow in the data means
+            nothing.
+
+    Example:
+        ```python
+        dispute = cge.Gtap.from_har("world_demo").scale_power(tariff={"*/South/North": 1.25})
+        cge.gempack_results(dispute)["tot"]
+        ```
     """
     start, end = ends_of(model, base, "gempack_results")
     require_one_economy(start, end)

@@ -36,7 +36,17 @@ _DRIVEN = 'closure = { investment = "investment_driven" }'
 
 
 class Ifpri(CalibratedModel):
-    """Activities and commodities, margins, enterprises and many households in a small open economy."""
+    """The IFPRI standard model of Lofgren, Harris and Robinson (2002), for who gains and who loses in one country.
+
+    It is a small open economy with activities and commodities, margins, enterprises and many households. The consumer
+    price index is the numeraire. Make one with `from_sam`, and print it to see its parameters.
+
+    Example:
+        ```python
+        model = cge.Ifpri.from_sam(cge.load_sam("ifpri_demo"), closure={"government": "scaled_taxes"}, armington=3)
+        dear_imports = model.scale(world_import_price=1.2)
+        ```
+    """
 
     vetted: ClassVar = True
     variables: ClassVar = VARIABLES
@@ -140,7 +150,18 @@ class Ifpri(CalibratedModel):
         unemployment: Any = 0.1,
         **parameters: Any,
     ) -> Self:
-        """Calibrate. `closure` may also name single factors. `unemployment` is the benchmark rate at a wage floor."""
+        """Calibrate the model to a social accounting matrix (SAM).
+
+        Args:
+            sam: A square table in which a column pays a row, as `read_sam` gives.
+            roles: The accounts of any role that is not found rightly, as in `{"households": ["rural*", "urban*"]}`.
+            closure: A choice for any of "government", "foreign", "investment", "saving_rates" and "factors".
+                `Ifpri.closures` lists the choices, the default first. A key may also name one factor, or a pattern of
+                them, as in `{"flab*": "unemployed"}`.
+            balance: Balance a SAM whose gaps are more than rounding, which is otherwise refused.
+            unemployment: The share that is idle in the benchmark, of each factor whose closure is "unemployed".
+            **parameters: Values of parameters, as for `set`. Give the elasticities here.
+        """
         by_factor = (
             {key: choice for key, choice in closure.items() if key not in CLOSURES}
             if isinstance(closure, Mapping)

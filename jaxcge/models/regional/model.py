@@ -36,7 +36,18 @@ _OWNERSHIP = {"origin": "origin", "workplace": "workplace", "2008": "origin", "2
 
 
 class Regional(CalibratedModel):
-    """Two-level Armington, factors by origin, land, and a central government that shares its revenue."""
+    """Regions of one country that trade with each other and with the world, after Takeda and Ban's model of Japan.
+
+    Buyers choose between imports and domestic goods, and then among regions. Factors differ by their region of origin,
+    land stays in its sector, and a central government shares out its revenue. Make one with `from_table`, and print it
+    to see its parameters.
+
+    Example:
+        ```python
+        model = cge.Regional.from_table("regions_demo", land_share={"farm": 0.5})
+        open_farming = model.set(tariff={"farm/*": 0})
+        ```
+    """
 
     vetted: ClassVar = True
     variables: ClassVar = VARIABLES
@@ -115,7 +126,20 @@ class Regional(CalibratedModel):
         population: Any = None,
         **parameters: Any,
     ) -> Self:
-        """Calibrate. Factors belong to their "origin" (the 2008 version) or their "workplace" (2010)."""
+        """Calibrate the model to an interregional input-output table.
+
+        Args:
+            table: What `read_regional_table` gives, or any source that it takes.
+            closure: "transfers" to regions keep their benchmark "shares" (the default), or give "equal_gains" per head.
+                "factors" are "mobile" between sectors (the default), or "sluggish".
+            ownership: Whether factors belong to their "origin", as in the paper's version of 2008, or to their
+                "workplace", as in that of 2010. The year will do too.
+            land_share: By sector, the share of own-region capital that is land.
+            income_tax_revenue: By factor, for the whole country. It sets the rates of `income_tax`.
+            tariff_targets: By good, a national tariff rate at which to split imports with tariff anew.
+            population: By region. It gives the result `ev_per_head`, and "equal_gains" needs it.
+            **parameters: Values of parameters, as for `set`. Give the elasticities here.
+        """
         require_known(str(ownership), _OWNERSHIP, "ownership")
         chosen, ownership = choose_closure(cls.closures, closure), _OWNERSHIP[str(ownership)]
         if chosen["transfers"] == "equal_gains" and population is None:

@@ -30,7 +30,18 @@ _FIXED = 'closure = { government = "fixed", investment = "fixed" }'
 
 
 class Standard(CalibratedModel):
-    """One good for each sector, any number of factors, Armington imports and CET exports."""
+    """The standard model of Hosoe, Gasawa and Hashimoto: a small open economy with one household.
+
+    Each sector makes one good from other goods and any number of factors. Buyers substitute between home goods and
+    imports (Armington), and producers shift between home sales and exports (CET). Make one with `from_sam`, and print
+    it to see its parameters.
+
+    Example:
+        ```python
+        model = cge.Standard.from_sam(cge.load_sam("textbook"))
+        cge.solve(model.set(tariff=0))["output"]
+        ```
+    """
 
     vetted: ClassVar = True
     variables: ClassVar = VARIABLES
@@ -97,7 +108,20 @@ class Standard(CalibratedModel):
         balance: bool = False,
         **parameters: Any,
     ) -> Self:
-        """Calibrate to a SAM. The numeraire is a factor, a good, "exchange_rate" or "cpi"; by default, the wage."""
+        """Calibrate the model to a social accounting matrix (SAM).
+
+        Args:
+            sam: A square table in which a column pays a row, as `read_sam` gives.
+            roles: The accounts of any role that is not found rightly, as in `{"household": "families"}`.
+            closure: A choice for "government" and for "investment". Under "shares", the default, each spends what it
+                gets in fixed value shares. Under "fixed" each buys its benchmark quantities, which EV needs if it is to
+                measure efficiency. Investment may also be "after_tax": as "shares", but the household saves a fixed
+                share of its income after tax.
+            numeraire: A factor, a good, "exchange_rate" or "cpi". By default, the wage.
+            balance: Balance a SAM whose gaps are more than rounding, which is otherwise refused.
+            **parameters: Values of parameters, as for `set`. The elasticities `armington` and `cet` are 2 by default,
+                and `value_added_elasticity` is 1.
+        """
         return cls(**calibrate(sam, roles, choose_closure(cls.closures, closure), numeraire, balance)).set(**parameters)
 
     def reach(self) -> dict[str, Reach]:
