@@ -18,7 +18,17 @@ def require_writable(path: Path, inputs: Sequence[Path | None] = ()) -> None:
 
 
 def write_sam(sam: pd.DataFrame, path: str | Path) -> None:
-    """As CSV or xlsx, by the name's ending."""
+    """Write a social accounting matrix (SAM) as a square table, which `read_sam` reads back.
+
+    Args:
+        sam: A table with the same accounts as rows and columns.
+        path: The file to write. Its ending, .csv or .xlsx, decides the format.
+
+    Example:
+        ```python
+        cge.write_sam(cge.load_sam("textbook"), "sam.xlsx")
+        ```
+    """
     require_writable(path := Path(path))
     if path.suffix.lower() == ".csv":
         write_csv(sam, path, index=True)

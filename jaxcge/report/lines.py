@@ -56,6 +56,7 @@ def plot_path(
 
     Example:
         ```python
+        path = cge.over_time(cge.Standard.from_sam(cge.load_sam("textbook")), (2020, 2030), growth=0.02)
         cge.plot_path(cge.solve(path.set(tariff=0).during(2023)), "real_gdp")
         ```
     """
@@ -106,6 +107,7 @@ def plot_fan(sweep: Sweep, output: str = "yearly_ev", ax: Any = None, *, measure
 
     Example:
         ```python
+        path = cge.over_time(cge.Standard.from_sam(cge.load_sam("textbook")), (2020, 2030), growth=0.02)
         draws = cge.sweep(path.set(tariff=0), {"armington": cge.Uniform(1, 4)}, 64, outputs="yearly_ev")
         cge.plot_fan(draws)
         ```

@@ -88,7 +88,22 @@ def _bars(values: pd.Series, ax: Any, measure: str, names: Names, most: int) -> 
 
 
 def plot_changes(result: Result, variable: str = "output", ax: Any = None, *, most: int = MOST_BARS) -> Any:
-    """Sorted bars of a result's percent change by label. EV is drawn in money."""
+    """Sorted bars of a result's percent change from the base, by label.
+
+    Args:
+        result: From `solve`.
+        variable: The name of a result that has labels. One whose base is zero, such as "household_ev", is drawn in its
+            own unit.
+        ax: Matplotlib axes to draw on. By default, new ones. They are returned.
+        most: The most rows to draw. The largest are kept, and the caption says so.
+
+    Example:
+        ```python
+        model = cge.Standard.from_sam(cge.load_sam("textbook")).set(tariff=0)
+        ax = cge.plot_changes(cge.solve(model), "output")
+        ax.figure.savefig("output.pdf")
+        ```
+    """
     require_known(variable, result.values, "result")
     model, now = result.model, result[variable]
     if not isinstance(now, pd.Series):
@@ -101,7 +116,23 @@ def plot_changes(result: Result, variable: str = "output", ax: Any = None, *, mo
 
 
 def plot_distribution(sweep: Sweep, output: str = "ev", ax: Any = None, *, measure: str | None = None) -> Any:
-    """A histogram of the first 200,000 draws, with the mean and the middle 95% of all."""
+    """A histogram of a sweep's output, with its mean and the middle 95% of the draws.
+
+    The bars count the first 200,000 draws. The mean and the band are of all.
+
+    Args:
+        sweep: From `sweep` or `load_sweep`.
+        output: One of its outputs, such as "ev" or "output[BRD]".
+        ax: Matplotlib axes to draw on. By default, new ones. They are returned.
+        measure: The caption of the horizontal axis.
+
+    Example:
+        ```python
+        model = cge.Standard.from_sam(cge.load_sam("textbook")).set(tariff=0)
+        draws = cge.sweep(model, {"armington": cge.Uniform(1, 4)}, 256)
+        cge.plot_distribution(draws, "ev")
+        ```
+    """
     require_known(output, sweep.outputs, "output of this sweep")
     values, row = sweep.to_frame([output], most=_MOST_DRAWS)[output].dropna(), sweep.summary().loc[output]
     ax = new_axes(ax, 3, measure or words(output) + f", {sweep.unit}" * (bool(sweep.unit) and output == "ev"))
@@ -136,7 +167,22 @@ def plot_tornado(
     most: int = 15,
     measure: str | None = None,
 ) -> Any:
-    """From `tornado`: how far each input alone moves the output."""
+    """Bars of how far each input moves an output, from its low end to its high end, while the others stay still.
+
+    Args:
+        table: From `tornado`.
+        output: Which of the table's outputs to draw. By default, the first.
+        ax: Matplotlib axes to draw on. By default, new ones. They are returned.
+        names: Words to show in place of labels, such as `{"BRD": "Bread"}`.
+        most: The most rows to draw. The largest are kept, and the caption says so.
+        measure: The caption of the horizontal axis.
+
+    Example:
+        ```python
+        model = cge.Standard.from_sam(cge.load_sam("textbook")).set(tariff=0)
+        cge.plot_tornado(cge.tornado(model, {"armington": cge.Uniform(1, 4)}))
+        ```
+    """
     rows, output = _one_output(table, output)
     centre = rows["at_centre"].iloc[0]
     shown = rows.loc[(rows[["at_low", "at_high"]] - centre).abs().sum(axis=1).nlargest(most).index]
@@ -159,7 +205,21 @@ def plot_tornado(
 def plot_indices(
     table: pd.DataFrame, output: str | None = None, ax: Any = None, *, names: Names = None, most: int = 15
 ) -> Any:
-    """From `sobol_indices`, with their 95% intervals."""
+    """Bars of each input's share of an output's variance, alone and with interactions, with 95% intervals.
+
+    Args:
+        table: From `sobol_indices`.
+        output: Which of the table's outputs to draw. By default, the first.
+        ax: Matplotlib axes to draw on. By default, new ones. They are returned.
+        names: Words to show in place of labels, such as `{"BRD": "Bread"}`.
+        most: The most rows to draw. The largest are kept, and the caption says so.
+
+    Example:
+        ```python
+        model = cge.Standard.from_sam(cge.load_sam("textbook")).set(tariff=0)
+        cge.plot_indices(cge.sobol_indices(model, {"armington": cge.Uniform(1, 4)}, 64))
+        ```
+    """
     rows, output = _one_output(table, output)
     shown = rows.nlargest(most, "total")
     labels = [f"{name} (group)" if is_group else name for name, is_group in shown["is_group"].items()]
@@ -177,7 +237,21 @@ def plot_indices(
 def plot_gradient(
     slopes: pd.Series, ax: Any = None, *, names: Names = None, most: int = 15, measure: str | None = None
 ) -> Any:
-    """From `gradient`."""
+    """Sorted bars of a result's derivatives with respect to parameters.
+
+    Args:
+        slopes: From `gradient`.
+        ax: Matplotlib axes to draw on. By default, new ones. They are returned.
+        names: Words to show in place of labels, such as `{"BRD": "Bread"}`.
+        most: The most rows to draw. The largest are kept, and the caption says so.
+        measure: The caption of the horizontal axis.
+
+    Example:
+        ```python
+        model = cge.Standard.from_sam(cge.load_sam("textbook")).set(tariff=0)
+        cge.plot_gradient(cge.gradient(model, "ev", "tariff"), names={"BRD": "Bread", "MLK": "Milk"})
+        ```
+    """
     return _bars(slopes, ax, measure or f"Change in {words(str(slopes.name))} per unit", names, most)
 
 
@@ -190,13 +264,43 @@ def plot_decomposition(
     most: int = 15,
     measure: str | None = None,
 ) -> Any:
-    """From `decompose`."""
+    """Sorted bars of what each shock contributes to the change in a result.
+
+    Args:
+        table: From `decompose`, or any table with a row for each shock and a column for each result.
+        output: Which of the table's outputs to draw. By default, the first.
+        ax: Matplotlib axes to draw on. By default, new ones. They are returned.
+        names: Words to show in place of labels, such as `{"BRD": "Bread"}`.
+        most: The most rows to draw. The largest are kept, and the caption says so.
+        measure: The caption of the horizontal axis.
+
+    Example:
+        ```python
+        import pandas as pd
+
+        parts = pd.DataFrame({"ev": {"tariff": 0.24, "productivity": 1.10}})
+        cge.plot_decomposition(parts)
+        ```
+    """
     require_known(output := output or table.columns[0], table.columns, "output of this table")
     return _bars(table[output], ax, measure or f"Contribution to {words(output)}", names, most)
 
 
 def plot_optimum(optimum: Optimum, ax: Any = None, *, most: int = MOST_BARS) -> Any:
-    """Each instrument now and at the optimum."""
+    """Each instrument's value now and at the optimum. Those with no effect are left out.
+
+    Args:
+        optimum: From `optimize`.
+        ax: Matplotlib axes to draw on. By default, new ones. They are returned.
+        most: The most instruments to draw. Those that move most are kept.
+
+    Example:
+        ```python
+        closure = {"government": "fixed", "investment": "fixed"}
+        model = cge.Standard.from_sam(cge.load_sam("textbook"), closure=closure)
+        cge.plot_optimum(cge.optimize(model, cge.Instrument("tariff", low=-0.5, high=1)))
+        ```
+    """
     table = optimum.to_frame().query("status != 'no effect'")
     shown = table.loc[(table["value"] - table["base"]).abs().nlargest(most).index].sort_values("value", ascending=False)
     labels, places = list(map(entry_name, shown["parameter"], shown["label"])), np.arange(len(shown))
@@ -209,7 +313,23 @@ def plot_optimum(optimum: Optimum, ax: Any = None, *, most: int = MOST_BARS) -> 
 
 
 def plot_game(game: Game, ax: Any = None, *, most: int = MOST_BARS) -> Any:
-    """Each instrument in the base, when its player moves alone, and in the Nash equilibrium."""
+    """Each instrument's value in the base, when its player moves alone, and in the Nash equilibrium.
+
+    Args:
+        game: From `nash`.
+        ax: Matplotlib axes to draw on. By default, new ones. They are returned.
+        most: The most instruments to draw. Those that move most are kept.
+
+    Example:
+        ```python
+        world = cge.Gtap.from_har("world_demo")
+        players = [
+            cge.Player(name, cge.Instrument("tariff", f"*/{other}/{name}", 0, 3), maximize=f"regional_ev[{name}]")
+            for name, other in [("North", "South"), ("South", "North")]
+        ]
+        cge.plot_game(cge.nash(world, players))
+        ```
+    """
     table = game.by_entry()
     shown = table[(table["nash"] - table["base"]).abs().rank(ascending=False, method="first") <= most]
     ax = _rows(ax, list(shown.index), "Value of the instrument", dict(game.model.about.names), len(table))
@@ -225,7 +345,24 @@ def plot_game(game: Game, ax: Any = None, *, most: int = MOST_BARS) -> Any:
 def plot_welfare(
     table: pd.DataFrame, ax: Any = None, *, names: Names = None, most: int = MOST_BARS, measure: str = "EV"
 ) -> Any:
-    """From `decompose_welfare`: gains are stacked to the right and losses to the left, and a dot marks the total."""
+    """The parts of each region's EV: gains are stacked to the right, losses to the left, and a dot marks the total.
+
+    Args:
+        table: From `decompose_welfare`, or any table with a row for each region, a column for each part, and one named
+            "total".
+        ax: Matplotlib axes to draw on. By default, new ones. They are returned.
+        names: Words to show in place of labels, such as `{"BRD": "Bread"}`.
+        most: The most rows to draw. The largest are kept, and the caption says so.
+        measure: The caption of the horizontal axis.
+
+    Example:
+        ```python
+        import pandas as pd
+
+        parts = pd.DataFrame({"allocation": [-3.0, -2.0], "terms_of_trade": [5.0, -5.0]}, index=["North", "South"])
+        cge.plot_welfare(parts.assign(total=parts.sum(axis=1)))
+        ```
+    """
     from matplotlib import colormaps
 
     shown = table.loc[table["total"].abs().nlargest(most).index].sort_values("total", ascending=False)
@@ -248,7 +385,20 @@ def is_bilateral(result: Result, variable: str) -> bool:
 
 
 def plot_trade(result: Result, variable: str = "trade", ax: Any = None, *, most: int = 20) -> Any:
-    """A heat map of the percent change in trade by source and destination, for the regions that trade most."""
+    """A heat map of the percent change in trade from each source (row) to each destination (column).
+
+    Args:
+        result: From `solve`, on a model with trade between regions.
+        variable: A result by commodity, source and destination. Its commodities are added up.
+        ax: Matplotlib axes to draw on. By default, new ones. They are returned.
+        most: The most regions to draw. Those that trade most are kept.
+
+    Example:
+        ```python
+        world = cge.Gtap.from_har("world_demo")
+        cge.plot_trade(cge.solve(world.scale_power(tariff={"*/South/North": 1.25})))
+        ```
+    """
     require_known(variable, result.values, "result")
     if not is_bilateral(result, variable):
         raise InputError(f'"{variable}" is not by commodity, source and destination. Use plot_changes for it.')

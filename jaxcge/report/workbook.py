@@ -19,7 +19,20 @@ _LONGEST_TEXT = 2**15 - 1
 
 
 def write_workbook(path: str | Path, tables: Mapping[str, pd.DataFrame]) -> None:
-    """One sheet for each table, without its index. A table too long for a sheet goes on in the next."""
+    """Write tables as an Excel workbook, in which a label is never taken for a formula.
+
+    Missing cells are left blank. A table too long for a sheet goes on in the next.
+
+    Args:
+        path: The file to write, ending in .xlsx.
+        tables: By the name of its sheet, each table. Its index is not written.
+
+    Example:
+        ```python
+        model = cge.Standard.from_sam(cge.load_sam("textbook")).set(tariff=0)
+        cge.write_workbook("results.xlsx", {"results": cge.solve(model).to_frame()})
+        ```
+    """
     import xlsxwriter
 
     widest = max((len(table.columns) for table in tables.values()), default=0)

@@ -63,9 +63,28 @@ def sobol_indices(
     each: bool = True,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Each input's and group's share of the variance, alone (`first_order`) and in all (`total`), with 95% intervals.
+    """Each uncertain input's share of the variance of a result, with 95% intervals.
 
-    By default each parameter is a group; `each=False` leaves single inputs out. A row costs `draws` solves.
+    `first_order` is the share that an input explains alone, and `total` adds its interactions with the others. Each
+    input and each group costs `draws` solves.
+
+    Args:
+        model: The economy with the policy applied.
+        parameters: By parameter, its distribution, as for `sweep`. The inputs must be independent.
+        draws: The size of the sample for each input or group.
+        seed: The same seed gives the same draws.
+        outputs: The results whose variance is explained.
+        base: What changes such as EV are measured against. By default, the benchmark.
+        groups: By a name of your choice, inputs to take together. By default each parameter is a group.
+        each: Whether single inputs get rows, as well as the groups.
+        progress: Called with the number of solves done, and the number in all.
+
+    Example:
+        ```python
+        model = cge.Standard.from_sam(cge.load_sam("textbook")).set(tariff=0)
+        shares = cge.sobol_indices(model, {"armington": cge.Uniform(1, 4)}, 64)
+        shares.loc["ev", ["first_order", "total"]]
+        ```
     """
     inputs, draws = resolve(model, parameters), whole_number("draws", draws, 2 * REPLICATES)
     masks = _groups(model, inputs, groups, each)
