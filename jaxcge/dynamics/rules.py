@@ -20,7 +20,9 @@ GROWTH_RATES = Range(-1)
 class Lifetime(NamedTuple):
     """The preferences of a household that looks ahead, for its welfare over all time.
 
-    Args:
+    A model of your own that has foresight returns this from its method `lifetime`.
+
+    Attributes:
         discount_factor: The weight of next year's felicity against this year's.
         curvature: The inverse of the elasticity of substitution between years.
         growth: The rate at which consumption grows after the last year.

@@ -253,7 +253,7 @@ def hessian(model: Model, of: str, wrt: Names, *, base: Base = None) -> pd.DataF
 
     Example:
         ```python
-        model = cge.Standard.from_sam(cge.load_sam("textbook"))
+        model = cge.Standard.from_sam(cge.load_sam("textbook"), closure={"government": "fixed", "investment": "fixed"})
         cge.hessian(model, "ev", "tariff")
         ```
     """

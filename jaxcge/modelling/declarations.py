@@ -164,7 +164,7 @@ class Positive(Unknown):
 
     Example:
         ```python
-        unknowns = {"wage": cge.Positive("factors", equation="factor_market"), "income": cge.Positive(benchmark=200.0)}
+        unknowns = {"wage": cge.Positive("factors", equation="market"), "income": cge.Positive(benchmark=200.0)}
         ```
     """
 
@@ -197,7 +197,7 @@ class Free(Unknown):
 
 
 class Bounded(Unknown):
-    """For `Model.unknowns`: an unknown that may rest on a bound, such as a price that falls to zero or a sector that closes.
+    """For `Model.unknowns`: an unknown that may rest on a bound, such as a price that falls to zero.
 
     This is a complementarity condition. Between the bounds its residual is zero. At the lower bound the residual may be
     positive, as excess supply is at a zero price, and at the upper bound it may be negative.

@@ -49,9 +49,29 @@ def _slopes(path: _Path, x: Array, z: Array, outputs: Outputs) -> Array:
 
 
 def decompose(model: Model, of: Names = "ev", *, base: Base = None, by: str = "parameter") -> pd.DataFrame:
-    """One row for each shock, by "parameter" or by "label", and one column for each result.
+    """Split the change in a result among the shocks that caused it, so that the parts add up.
 
-    Rows add up to its change.
+    Each part is the result's derivative in that shock, integrated while all the shocks grow together in a straight line
+    from the base. So no order of the shocks is chosen. These are GEMPACK's subtotals.
+
+    Args:
+        model: The economy, with the scenario's changes made.
+        of: The results: a name, entries of one as in `"output[BRD]"`, or a list of those.
+        base: The model that the shocks start from. By default, the benchmark.
+        by: "parameter" takes each changed parameter as one shock, and "label" each changed entry.
+
+    Returns:
+        One row for each shock and one column for each result. A swap's target is a shock too, if it moves.
+            `attrs["warnings"]` has what to know before quoting them.
+
+    Raises:
+        SolveError: If some point on the way has no equilibrium or no derivative, or the equilibrium jumps.
+
+    Example:
+        ```python
+        model = cge.Standard.from_sam(cge.load_sam("textbook"), closure={"government": "fixed", "investment": "fixed"})
+        cge.decompose(model.set(tariff=0), "ev", by="label")
+        ```
     """
     from scipy.integrate import quad_vec
 

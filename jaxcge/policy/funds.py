@@ -16,10 +16,30 @@ _ROUNDING = 1e-11
 def marginal_cost_of_funds(
     model: Model, taxes: Names | None = None, *, base: Base = None, rebate: str | None = None
 ) -> pd.DataFrame:
-    """What households lose for each unit of revenue from raising each tax, cheapest first. A lump sum costs 1.
+    """What households lose for each unit of revenue from raising each tax a little. A lump sum costs 1.
 
-    `revenue` and `excess_burden` are per unit of the rate. The revenue must go back to households as a lump sum:
-    `rebate` names that result in a model that has no `real_lump_sum`.
+    The revenue must go back to households as a lump sum, so use a closure in which spending that their utility leaves
+    out, such as the government's, is fixed.
+
+    Args:
+        model: The economy at which the taxes are raised.
+        taxes: A tax, entries of one as in `"tariff[BRD]"`, or a list of those. By default, every tax.
+        base: The model that EV and changes are measured against. By default, the benchmark.
+        rebate: The result that holds the real revenue handed back, in a model that has no `real_lump_sum`.
+
+    Returns:
+        One row for each entry of a tax, the cheapest first, with its `marginal_cost`. `revenue` and `excess_burden` are
+            per unit of the rate. Where raising a tax brings in nothing or loses revenue, there is no cost and `note`
+            says so.
+
+    Raises:
+        InputError: If such spending moves with the taxes. The message names the closure to use.
+
+    Example:
+        ```python
+        model = cge.Standard.from_sam(cge.load_sam("textbook"), closure={"government": "fixed", "investment": "fixed"})
+        cge.marginal_cost_of_funds(model)
+        ```
     """
     taxes = [name for name, spec in model.parameters.items() if spec.kind == "tax"] if taxes is None else taxes
     if rebate is None and "real_lump_sum" not in model.result_shapes():

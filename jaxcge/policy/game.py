@@ -11,7 +11,7 @@ from jaxcge.modelling.model import Model
 
 @dataclass(frozen=True, repr=False)
 class Game:
-    """What `nash` returns.
+    """A Nash equilibrium, with the evidence for it. `nash` returns it.
 
     Attributes:
         result: The economy in the Nash equilibrium.
@@ -21,11 +21,19 @@ class Game:
         spillovers: Each player's objective (rows) when each moves alone (columns).
         first_order_residual: About how far the worst instrument is from its best value.
         starts: For each further start of the search: whether it `agrees`, and its largest gap in an instrument.
+        notes: Remarks on the search, such as which instruments are at their upper limits.
+        warnings: What to know before quoting the equilibrium.
         by_draw: Under uncertainty, each draw's inputs, Nash instruments and objectives. NaN where none was found.
 
     Example:
         ```python
-        game.payoffs
+        world = cge.Gtap.from_har("world_demo")
+        players = [
+            cge.Player(name, cge.Instrument("tariff", f"*/{other}/{name}", 0, 3), maximize=f"regional_ev[{name}]")
+            for name, other in [("North", "South"), ("South", "North")]
+        ]
+        game = cge.nash(world, players)
+        print(game.payoffs, game.checks())
         game.to_frame().query("player == 'North'")
         ```
     """

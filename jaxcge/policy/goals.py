@@ -66,7 +66,22 @@ class Instrument:
 
 @dataclass(frozen=True)
 class Constraint:
-    """Limits on every entry of a result: each a number, or "base" for the entry's value in the base."""
+    """Limits that a policy must meet, on every entry of a result, for `optimize` or a `Player`.
+
+    Each limit is a number, or "base" for the entry's value in the base.
+
+    Args:
+        result: Its name, or entries of it, as in `"output[BRD]"`.
+        at_least: The lower limit.
+        at_most: The upper limit.
+        equal_to: The one value allowed, in place of those two.
+
+    Example:
+        ```python
+        same_revenue = cge.Constraint("real_tax_revenue", at_least="base")
+        nobody_loses = cge.Constraint("household_ev", at_least=0)
+        ```
+    """
 
     result: str
     at_least: float | str | None = None
@@ -87,9 +102,20 @@ class Constraint:
 
 @dataclass(frozen=True)
 class SocialWelfare:
-    """The change in Atkinson's equally distributed income, in money. With the defaults it is total EV.
+    """An objective that cares who gains: the change in Atkinson's equally distributed income, in money.
 
-    `weights` and `population` are by household or region. Aversion is to unequal spending per head.
+    Give it as `maximize`, for a model with several households or regions. With the defaults it is total EV.
+
+    Args:
+        inequality_aversion: The aversion to unequal spending per head, 0 or more. At 1, a gain of 1% counts the same
+            whoever gets it.
+        weights: A further weight by household or region. Those that are left out have 1.
+        population: By household or region. By default it is the model's own, and if there is none, all are of one size.
+
+    Example:
+        ```python
+        fair = cge.SocialWelfare(inequality_aversion=1, population={"rural": 30, "urban": 10})
+        ```
     """
 
     inequality_aversion: float = 0.0

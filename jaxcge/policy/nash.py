@@ -67,6 +67,8 @@ def nash(
             for name, other in [("North", "South"), ("South", "North")]
         ]
         game = cge.nash(world, players)
+        print(game.payoffs, game.checks())
+        game.to_frame().query("player == 'North'")
         ```
     """
     if uncertainty is None and correlations:

@@ -18,22 +18,28 @@ from jaxcge.policy.search import TOLERANCE, Summit
 
 @dataclass(frozen=True, repr=False)
 class Optimum:
-    """What `optimize` returns.
+    """The best policy, with the evidence for it. `optimize` returns it.
 
     Attributes:
+        objective: What was maximised or minimised, in words.
         value: The objective at the optimum.
         result: The equilibrium there.
         instruments: By instrument: start, value, status, and the shadow price of the limit that it rests on.
-        constraints: By constraint: kind, target, value, whether it binds, and its shadow price, which is the change
-            in the objective for one more unit of the target.
+        constraints: By constraint: kind, target, value, whether it binds, and its shadow price, which is the change in
+            the objective for one more unit of the target.
         first_order_residual: What is left of the scaled first-order conditions.
         second_order: "passed", or what stands in the way.
+        evaluations: The number of policies that the search tried.
+        notes: Remarks on the search, such as which instruments have no effect.
+        warnings: What to know before quoting the optimum.
         starts: The objective reached from each start.
         by_draw: With `each_draw`, every draw's own optimum.
 
     Example:
         ```python
-        best.value, best.instruments, best.checks()
+        model = cge.Standard.from_sam(cge.load_sam("textbook"), closure={"government": "fixed", "investment": "fixed"})
+        best = cge.optimize(model, cge.Instrument("tariff", low=-0.5, high=1))
+        print(best.value, best.instruments, best.checks())
         ```
     """
 
@@ -53,6 +59,7 @@ class Optimum:
 
     @property
     def model(self) -> Model:
+        """The model with every instrument at its best value."""
         return self.result.model
 
     def to_frame(self) -> pd.DataFrame:
