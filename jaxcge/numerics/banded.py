@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcge.numerics.blas import threads_for
 from jaxcge.numerics.dense import DenseInPython
 from jaxcge.numerics.flow import COMPILED, IN_PYTHON, Flow
 from jaxcge.numerics.linear import SINGULAR_ABOVE, Standing, generic_vector
@@ -184,7 +185,7 @@ class Banded:
             inverse, is_negative = _inverted(self.flow, own, damping)
             return (after := inverse @ after)[:links], (inverse, inverse @ before, after, is_negative)
 
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), threads_for(self.blocks.own.shape[1]):
             *parts, is_negative = _scan(xp, step, xp.zeros((links, self.blocks.after.shape[2])), self.blocks)
         return Inverse(self.stages, *parts), is_negative
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcge.numerics.blas import threads_for
 from jaxcge.numerics.linear import SINGULAR_ABOVE, Standing, generic_vector
 from jaxcge.numerics.lu import back_solve, factorise
 
@@ -75,10 +76,11 @@ class DenseInPython:
     def solve(self, right: Any, transposed: bool = False) -> np.ndarray:
         self._solves += 1
         try:
-            # NumPy keeps no factors, and SciPy is slow to import.
-            if self._solves > _SOLVES_WORTH_AN_INVERSE:
-                return (self._inverse.T if transposed else self._inverse) @ right
-            return np.linalg.solve(self.matrix.T if transposed else self.matrix, right)
+            with threads_for(len(self.matrix)):
+                # NumPy keeps no factors, and SciPy is slow to import.
+                if self._solves > _SOLVES_WORTH_AN_INVERSE:
+                    return (self._inverse.T if transposed else self._inverse) @ right
+                return np.linalg.solve(self.matrix.T if transposed else self.matrix, right)
         except np.linalg.LinAlgError:
             return np.full(np.shape(right), np.nan)
 
@@ -87,7 +89,7 @@ class DenseInPython:
         return DenseInPython(matrix).solve(right), True
 
     def standing(self, border: int = 0) -> Standing:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), threads_for(len(self.matrix)):
             return _standing(np, self, np.linalg.slogdet(self.matrix)[0])
 
     def null_space(self, transposed: bool = False) -> np.ndarray:

@@ -33,6 +33,8 @@ _SMALL, _SMALL_IF_SELDOM = 30_000, 3_000_000
 # Seconds that a quickly compiled program may run before faster code repays its compilation, and those of a call that
 # no better code would save.
 _PATIENCE, _OVERHEAD = 4.0, 0.003
+# Compiling with care takes about this many times as long as a first quick call.
+_COST_OF_CARE = 5
 #: Tests name another backend here, to run its code on the CPU. It counts only for code that is yet to be traced.
 assumed_backend: str | None = None
 
@@ -97,6 +99,7 @@ class Compiled:
         self._inner = jax.jit(function, static_argnames=static)
         self._programs: dict[tuple[Any, ...], Callable[..., Any]] = {}
         self._spent: dict[Any, float] = collections.defaultdict(float)
+        self._opening: dict[Any, float] = {}
 
     def _is_small(self, arguments: Any) -> bool:
         return sum(np.size(leaf) for leaf in jax.tree.leaves(arguments[0])) < self._small
@@ -108,8 +111,10 @@ class Compiled:
     def often(self, *arguments: Any, **keywords: Any) -> Any:
         """For plain numbers, and keywords that name the program. It is compiled again, with care, if it runs long."""
         name, began, programs = tuple(keywords.values()), time.perf_counter(), len(self._programs)
-        found = jax.block_until_ready(self(*arguments, tuned=self.is_busy(*name), **keywords))
+        tuned = self._spent[name] > max(_PATIENCE, _COST_OF_CARE * self._opening.get(name, 0.0))
+        found = jax.block_until_ready(self(*arguments, tuned=tuned, **keywords))
         took = time.perf_counter() - began - _OVERHEAD
+        self._opening.setdefault(name, took)
         # A large model's program was compiled with care from the first.
         if took > 0 and len(self._programs) == programs and self._is_small(arguments):
             self._spent[name] += took
