@@ -5,6 +5,7 @@ from pathlib import Path
 import jax
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 import jaxcge as cge
 from jaxcge.cli import main
@@ -13,6 +14,11 @@ from jaxcge.xla import cache
 ROOT = Path(__file__).parent.parent
 # Tracing makes millions of long-lived objects, which the collector would scan again and again.
 gc.set_threshold(100_000, 50, 100)
+# Two workers already fill the cores.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+threadpool_limits(1)
+# Tests run most programs only a few times. Those that start the command in a process of its own optimise as usual.
+jax.config.update("jax_disable_most_optimizations", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=12, database=None, suppress_health_check=list(HealthCheck)

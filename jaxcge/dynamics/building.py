@@ -54,8 +54,8 @@ def over_time(
 
     Example:
         ```python
-        model = cge.Ifpri.from_sam(cge.load_sam("ifpri_demo"), closure={"investment": "savings_driven"})
-        path = cge.over_time(model, (2020, 2030), gdp_growth=0.04, grow={"endowment": 0.015})
+        model = cge.Standard.from_sam(cge.load_sam("textbook"))
+        path = cge.over_time(model, (2020, 2030), growth=0.02, grow={"endowment": {"LAB": 0.015}})
         ```
     """
     require_float64()
@@ -146,7 +146,7 @@ def _require_sound(year: Model, rules: Rules) -> None:
     if not (taste := year.lifetime()).decay < 1:
         raise InputError(
             f"Lifetime utility is infinite: each year weighs {float(taste.decay):.4f} times the one before, since the "
-            "net return on capital does not exceed the rate of growth. Lower the growth or, if it was given, raise rental."
+            "net return on capital does not exceed the rate of growth. Lower the discount factor or the growth."
         )
 
 

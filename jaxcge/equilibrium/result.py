@@ -3,6 +3,7 @@
 from typing import Any
 
 import equinox as eqx
+import jax
 import numpy as np
 from jax import Array
 
@@ -11,6 +12,7 @@ from jaxcge.equilibrium.openness import open_warning
 from jaxcge.errors import InputError, require_known, suggestion
 from jaxcge.modelling import labels
 from jaxcge.modelling.model import Model, Values
+from jaxcge.xla.tracing import untransformed
 
 OTHER_BRANCH = (
     "This is not the equilibrium that the benchmark leads to as the shock grows: it lies past a turning point, "
@@ -154,8 +156,12 @@ class Result(eqx.Module):
             return []
         if np.ndim(self.converged):
             return [OTHER_BRANCH] * (not np.all(self.on_branch))
-        left_open = "" if self.isolated else open_warning(self.model, self.base, self.point)
-        own = self.model.doubts(self.values, self.base)
+        numbers = self.model, self.values, self.base, self.point
+        # Under `grad` alone the numbers are at hand, beneath their derivatives.
+        model, values, base, point = jax.lax.stop_gradient(numbers) if labels.is_traced(numbers) else numbers
+        with untransformed():
+            left_open = "" if self.isolated else open_warning(model, base, point)
+            own = model.doubts(values, base)
         return [OTHER_BRANCH] * (not self.on_branch) + [left_open] * bool(left_open) + own
 
     def _moved(self, name: str) -> bool:

@@ -62,20 +62,15 @@ def assert_is_pystdcge_s(table, ours):
         np.testing.assert_allclose(ours(column), table[column], rtol=1e-8, err_msg=column)
 
 
-@pytest.mark.parametrize(
-    ("closure", "rule"),
-    [("investment_driven", "mobile"), ("investment_driven", "thurlow"), ("savings_driven", "mobile")],
-)
-def test_ifpri_s_paths(reference, closure, rule):
-    model = cge.Ifpri.from_sam(
-        cge.read_sam(reference("dynamics/philippines_prepared.csv")), closure={"investment": closure}
-    )
+@pytest.mark.parametrize("rule", ["mobile", "thurlow"])
+def test_ifpri_s_investment_driven_paths(reference, rule):
+    model = cge.Ifpri.from_sam(cge.read_sam(reference("dynamics/philippines_prepared.csv")))
     grow = {"endowment": {"flab*": 0.015}, "remittances": {"ent": 0}} | dict.fromkeys(
         ["foreign_aid", "stock_changes", "payments_abroad"], 0
     )
     path = cge.over_time(model, (2018, 2028), gdp_growth=0.05, grow=grow, capital_rule=rule)
     outside = pd.read_csv(reference("dynamics/ifpri_outside.csv")).replace("putty-clay", "thurlow")
-    outside = outside.query("closure == @closure and capital_rule == @rule")
+    outside = outside.query("closure == 'investment_driven' and capital_rule == @rule")
     for scenario, policy in {"baseline": path, "free_trade": path.set(tariff=0).during(2021)}.items():
         result = cge.solve(policy)
         own = {"productivity": result.productivity_factor, "capital": result.capital.sum(0)}
@@ -85,7 +80,7 @@ def test_ifpri_s_paths(reference, closure, rule):
         )
 
 
-def test_the_philippines_example_is_the_fourth_variant(reference, command, tmp_path):
+def test_the_philippines_example_is_the_savings_driven_path(reference, command, tmp_path):
     data = reference("dynamics/philippines_prepared.csv")
     status, printed = command(
         "run", "examples/philippines_growth.toml", "--data", data, "--out", tmp_path, "--no-report"
@@ -173,5 +168,3 @@ def test_foresight_on_a_sam(reference):
     assert cge.solve(free.set(intertemporal_elasticity=1.0)).base["price"] == near(np.ones((4, 151)))
     short = cge.solve(cge.over_time(model, (0, 30), **options).set(tariff=0))
     assert short.lifetime_gain == pytest.approx(0.079801, abs=1e-6) and "too short for welfare" in short.warnings[0]
-    with pytest.raises(cge.InputError, match="Lifetime utility is infinite"):
-        cge.over_time(model, (0, 30), **options, rental=0.02)

@@ -161,6 +161,12 @@ def year_of(model: Standard, trend: float, given: Mapping[str, Any]) -> Standard
             'Foresight needs one kind of capital, capital_rule = "mobile", and investment that follows saving: '
             'closure = { investment = "shares" }.'
         )
+    if looks_ahead and not capital.sum() > fields["base_formation"]:
+        raise InputError(
+            f"Lifetime utility is infinite: the data invest {float(fields['base_formation']):,.6g}, and capital earns "
+            f"only {capital.sum():,.6g}, so its net return is below its growth whatever the size of the stock. Leave "
+            "foresight out, or correct the SAM if some of capital's income is counted elsewhere."
+        )
     if looks_ahead:
         fields["base_utility"] = gdp - model.base_government.sum() - model.base_investment.sum() - net_exports
         fields["intertemporal_elasticity"] = given.get("intertemporal_elasticity", 0.5)
