@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Iterator
 
-from benchmarks import command_line
+from benchmarks import command_line, world_and_time
 from benchmarks.processes import measured
 from benchmarks.sweep import figures
 
@@ -164,7 +164,19 @@ def world() -> Iterator[Row]:
 if __name__ == "__main__":
     known = {
         function.__name__: function
-        for function in (sweep, large, sparse, energy, ifpri, gradients, start, memory, sizes, world)
+        for function in (
+            sweep,
+            large,
+            sparse,
+            energy,
+            ifpri,
+            gradients,
+            start,
+            memory,
+            sizes,
+            world,
+            *world_and_time.ALL,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))

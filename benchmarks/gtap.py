@@ -14,7 +14,7 @@ from benchmarks.timing import race, seconds
 from jaxcge.accounts.world.writing import write_world
 from jaxcge.sweeps.sweep import execute, plan
 
-_ELASTICITIES = dict.fromkeys(["armington", "source_elasticity"], cge.Uniform.around(0.5))
+ELASTICITIES = dict.fromkeys(["armington", "source_elasticity"], cge.Uniform.around(0.5))
 
 
 def _largest(data: Any) -> list[str]:
@@ -57,7 +57,7 @@ def every_tariff(sectors: int, regions: int) -> dict[str, Any]:
 
 
 def planned_sweep(sectors: int, regions: int, draws: int) -> Any:
-    return plan(trade_war(sectors, regions)[0], _ELASTICITIES, draws, 1, outputs=["ev", "regional_ev"])
+    return plan(trade_war(sectors, regions)[0], ELASTICITIES, draws, 1, outputs=["ev", "regional_ev"])
 
 
 def draws(sectors: int, regions: int, count: int = 256) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Sweeps of the regional and IFPRI models against CasADi, compiled to C, with sparse factors."""
+"""Sweeps of the regional, IFPRI and GTAP models against CasADi, compiled to C, with sparse factors."""
 
 import tempfile
 import time
@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxcge as cge
-from benchmarks import cases
+from benchmarks import cases, gtap
 from benchmarks.timing import require_agreement, seconds
 from benchmarks.translation import translated
 from jaxcge.equilibrium.system import System
@@ -48,14 +48,14 @@ def _textbook_demand(nest: cge.CES, *prices: Any, elasticity: Any) -> tuple[Any,
     return index, tuple(demand) if len(prices) > 1 else demand
 
 
-def _functions(planned: Plan, size: int) -> tuple[ca.Function, ca.Function, ca.Function]:
+def _functions(planned: Plan, size: int, result: str) -> tuple[ca.Function, ca.Function, ca.Function]:
     task = planned.task
     (model,), known = task.chain, System.benchmark_of(task.chain[-1])
 
     def equations(z: Any, x: Any) -> tuple[Any, Any]:
         system = System.build(task.placement.apply((model,), x)[-1], None, known)
         at = system.evaluate(z)
-        return at.excess, at.values["ev"]
+        return at.excess, at.values[result].sum()
 
     z, x = ca.SX.sym("z", size), ca.SX.sym("x", len(planned.design.inputs))
     jax.clear_caches()
@@ -99,7 +99,7 @@ class _Clocked(ca.Callback):
 
 
 class _Peer:
-    """EV at each draw, from the solution at the centre."""
+    """A result at each draw, from the solution at the centre."""
 
     def __init__(self, solver: str, functions: tuple[ca.Function, ...], start: np.ndarray) -> None:
         residual, self.ev, jacobian = functions
@@ -118,16 +118,21 @@ class _Peer:
 
 
 def against_casadi(case: str) -> dict[str, Any]:
-    planned = plan(
-        *(cases.regional() if case == "regional" else cases.philippines()), 4096 if case == "regional" else 16_384, 1
-    )
+    # GTAP's EV is found by a loop, which CasADi's expressions cannot hold.
+    (model, beliefs), draws, result = {
+        "regional": lambda: (cases.regional(), 4096, "ev"),
+        "philippines": lambda: (cases.philippines(), 16_384, "ev"),
+        "gtap": lambda: ((gtap.trade_war(10, 10)[0], gtap.ELASTICITIES), 4096, "real_investment"),
+    }[case]()
+    planned = plan(model, beliefs, draws, 1, outputs=["ev", result] if result != "ev" else None)
     task, x, began = planned.task, planned.design.points(0, _PEER_DRAWS), time.perf_counter()
     start = np.asarray(cge.solve(task.placement.apply(task.chain, planned.design.centre())[-1]).point)
-    functions = _functions(planned, len(start))
+    functions = _functions(planned, len(start), result)
     building, peers = time.perf_counter() - began, {name: _Peer(name, functions, start) for name in _SOLVERS}
     best = min(peers, key=lambda name: peers[name].timed(x[:3])[0])
     first, ours = seconds(lambda: execute(planned)), execute(planned)
-    require_agreement("CasADi", peers[best].timed(x)[1], ours.ev[:_PEER_DRAWS], 1e-5)
+    expected = np.reshape(getattr(ours, result), (draws, -1))[:_PEER_DRAWS].sum(1)
+    require_agreement("CasADi", peers[best].timed(x)[1], expected, 1e-5 if result == "ev" else 1e-8)
     rounds = [(1e6 * seconds(lambda: execute(planned)) / ours.draws, peers[best].timed(x)[0]) for _ in range(3)]
     each, theirs = np.median(rounds, axis=0).tolist()
     found = {"ratio": theirs / each, "microseconds": each, "theirs": theirs, "solver": best, "building": building}
