@@ -109,7 +109,7 @@ def _trend(name: str, rates: Any, span: Sequence[int]) -> float:
     return float(np.expm1(np.log1p(growth_rates(name, (), 0.0 if rates is None else rates, span)[0][1:]).mean()))
 
 
-def _year_of(model: Model, trend: float, options: Mapping[str, Any]) -> Model:
+def _year_of(model: Any, trend: float, options: Mapping[str, Any]) -> Model:
     if not defines(model, "next_year") and defines(model, "as_year"):
         return model.as_year(trend, **options)
     if not defines(model, "next_year"):
@@ -132,7 +132,7 @@ def _target_of(year: Model) -> tuple[str, ...]:
     return result, parameter
 
 
-def _require_sound(year: Model, rules: Rules) -> None:
+def _require_sound(year: Any, rules: Rules) -> None:
     blanked = year.with_values({name: year.value_of(name) * np.nan for name in (*rules.stocks, *rules.expectations)})
     for name, spec in blanked.unknowns().items():
         if any(side is not None and np.isnan(side).any() for side in (spec.lower, spec.upper)):
@@ -166,7 +166,7 @@ def _values(
         if growth is None
         else dict.fromkeys(amounts, growth)
     )
-    values = {name: year.value_of(name) for name, _ in rules.inputs if name in rules.parameters}
+    values: dict[str, Any] = {name: year.value_of(name) for name, _ in rules.inputs if name in rules.parameters}
     values |= {f"initial_{name}": year.value_of(name) for name in rules.stocks}
     described: dict[str, list[str]] = {}
     if gdp_growth is not None:
@@ -185,9 +185,9 @@ def _values(
             rates = np.where(is_given[..., None], own, rates)
         rates = np.broadcast_to(rates, (*np.shape(values[name]), len(span))) * ~np.asarray(accumulates)[..., None]
         values[name] = np.asarray(values[name])[..., None] * np.cumprod(1 + rates, -1)
-        if name in amounts or name in grow:
-            if (moving := rates[~np.broadcast_to(accumulates, rates.shape[:-1]) & values[name].any(-1)]).size:
-                described.setdefault(_in_words(moving), []).append(name)
+        moving = rates[~np.broadcast_to(accumulates, rates.shape[:-1]) & values[name].any(-1)]
+        if moving.size and (name in amounts or name in grow):
+            described.setdefault(_in_words(moving), []).append(name)
     text = "; ".join(f"{', '.join(names)}: {rate}" for rate, names in described.items())
     return values, [f"Yearly growth in the baseline. {text[:1].upper()}{text[1:]}."] * bool(text)
 

@@ -98,7 +98,7 @@ def equations(path: "TimePath", x: SimpleNamespace) -> Conditions:
     links = {name: _shifted(given[f"closing_{name}"], path.values[f"initial_{name}"]) for name in rules.stocks}
     links |= {name: given[f"expected_{name}"] for name in rules.expectations}
 
-    def one_year(year: Model, own: Values, links: Values, factor: Array | None) -> Any:
+    def one_year(year: Any, own: Values, links: Values, factor: Array | None) -> Any:
         if factor is not None:
             steered = year.value_of(rules.target[1])
             links = links | {rules.target[1]: steered * jnp.broadcast_to(factor, steered.shape)}

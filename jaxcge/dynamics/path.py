@@ -138,9 +138,9 @@ class TimePath(Model):
         if not defines(self.year, "reach") or is_traced(path):
             return path
         warnings = list(path.about.warnings)
-        for name, reach in self.year.reach().items():
+        for name, reach in self.year.reach().items():  # type: ignore[attr-defined]
             if name in changes:
-                moved = np.asarray(path.values[name] != self.values[name])
+                moved: Any = np.asarray(path.values[name] != self.values[name])
                 moved = moved.any(-1) if name in self.rules.yearly else moved
                 if moved.any() and not (moved & (np.asarray(reach.flow) != 0)).any():
                     warnings.append(f"A change in {name} has no effect: {reach.why}.")

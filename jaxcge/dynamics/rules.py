@@ -127,7 +127,7 @@ def rules_of(year: Model, target: tuple[str, ...]) -> Rules:
             f"Each expectation needs a terminal condition: anticipated gives {listing(expectations) or 'none'}, and "
             f"steady_ratios {listing(ratios) or 'none'}. For each, give a ratio that the last year leaves as it was."
         )
-    results, made_up = [], {}
+    results, made_up = [], dict[str, tuple[str, ...]]()
     for name, shape in year.result_shapes().items():
         declared = year.variable(name)
         axes = declared.axes or tuple(f"{name}_{k}" for k in range(len(shape)))

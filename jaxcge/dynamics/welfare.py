@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _TOLERATED_ERROR, _YEARS_TO_SETTLE = 0.01, 10
 
 
-def _cost_of_living(year: Model, results: Values) -> Array:
+def _cost_of_living(year: Any, results: Values) -> Array:
     if defines(year, "cost_of_living"):
         return year.cost_of_living(results)
     return (results["utility"] * results["utility_price"]).sum() / results["utility"].sum()
@@ -80,15 +80,13 @@ def horizon_warnings(path: "TimePath", now: Values, base: Values) -> list[str]:
         return [f"The horizon is too short: policy still changes in {path.years[changes]}, close to its end. {advice}"]
     if "lifetime_gain" not in now or len(path.years) < 3:
         return []
-    weights, ratios, taste = _lifetime_terms(path, now, base)
-    weights, ratios, decay = np.asarray(weights / weights.sum()), np.asarray(ratios), float(taste.decay)
+    amounts, gains, taste = _lifetime_terms(path, now, base)
+    weights, ratios, decay = np.asarray(amounts / amounts.sum()), np.asarray(gains), float(taste.decay)
     before, last = np.diff(ratios[-3:])
     # The gain is taken to go on moving as it did, by less each year.
     fading = decay * float(np.clip(last / before, 0, 1)) if before else 0.0
     missing, found = weights[-1] * last * fading / (1 - fading), weights @ ratios
     if abs(missing) <= _TOLERATED_ERROR * abs(found) + 1e-10:
         return []
-    share = f"about {100 * abs(missing / (found + missing)):.0f}%"
-    return [
-        f"The horizon is too short for welfare: consumption still moves in {path.years[-1]}, so EV may be off by {share}. {advice}"
-    ]
+    cause = f"consumption still moves in {path.years[-1]}, so EV may be off by about"
+    return [f"The horizon is too short for welfare: {cause} {abs(missing / (found + missing)):.0%}. {advice}"]

@@ -35,7 +35,7 @@ def during(path: P, first: Any, last: Any, phase_in: Any, announced: Any, otherw
         raise InputError(f"The change would end in {last}, before it begins in {first}. Swap the two.")
     if not isinstance(phase_in, Integral) or isinstance(phase_in, bool) or not 1 <= int(phase_in) <= stop - start:
         raise InputError(f"phase_in must be a whole number of years, from 1 to {stop - start}; got {phase_in!r}.")
-    share = np.clip((time - start + 1) / phase_in, 0, 1) * (time < stop)
+    share = np.clip((time - start + 1) / int(phase_in), 0, 1) * (time < stop)
     before, kept = (path.calibration, 0) if otherwise is None else (otherwise.values, len(otherwise.swaps))
     if (share < 1).any() and (lasting := _changed(path, before, [f"initial_{name}" for name in path.rules.stocks])):
         raise InputError(f"{listing(lasting)} has no years, so a change in it cannot be timed. Make it apart.")
@@ -129,5 +129,7 @@ def sliced(path: P, start: int, stop: int, labels: Sequence[str] | None = None) 
 
 def results_within(path: "TimePath", results: Values, start: int, stop: int) -> Values:
     """For a base, whose present values are worked out anew."""
-    found = {n: np.asarray(v)[..., start:stop] if YEARS in path.variable(n).axes else v for n, v in results.items()}
+    found: Any = {
+        n: np.asarray(v)[..., start:stop] if YEARS in path.variable(n).axes else v for n, v in results.items()
+    }
     return found | {f"final_{name}": found[f"closing_{name}"][..., -1].sum() for name in path.rules.stocks}

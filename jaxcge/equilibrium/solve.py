@@ -101,9 +101,9 @@ def _solve(model: Model, base: Result | None, start: Any = None, is_empty: bool 
     first = starting_point(model, start)
     against = benchmark_values(model.bare()) if base is None else base_values(model, base)
     outcome, search = search_equilibrium(model.bare(), against, first, solver)
-    if not is_traced((model, against, outcome["converged"])) and not outcome["converged"]:
-        if (again := model.second_start(against)) is not None:
-            outcome, search = search_equilibrium(model.bare(), against, again, solver)
+    has_failed = not is_traced((model, against, outcome["converged"])) and not outcome["converged"]
+    if has_failed and (again := model.second_start(against)) is not None:
+        outcome, search = search_equilibrium(model.bare(), against, again, solver)
     if base is not None:
         outcome |= {"on_branch": outcome["on_branch"] & base.on_branch}
     result = Result(model, **outcome, is_empty_shock=np.bool_(is_empty))

@@ -13,7 +13,7 @@ MOST_IN_A_STAGE = 1000
 
 
 class Standing(NamedTuple):
-    #: The sign of the determinant or a mark of each stage's, or 0 where the Jacobian is singular or the sign is not known.
+    #: The sign of the determinant or a mark of each stage's. 0 where the Jacobian is singular, or it is not known.
     side: Any
     is_regular: Any
 

@@ -148,7 +148,7 @@ def shape_at(rest: Rest) -> Shape:
 
 
 def settle_within_constraints(spot: Spot, tolerance: float = TOLERANCE) -> Rest:
-    """`settle`, again and again, each time with better shadow prices. The spot that it gives has them in its payoffs."""
+    """`settle`, again and again, each time with better shadow prices. The last spot has them in its payoffs."""
     contest = spot.contest
     if not any(payoff.rows.any() for payoff in contest.payoffs):
         return settle(spot, tolerance)

@@ -133,8 +133,8 @@ class _Match:
         rest, shape = best_response(spot)
         if not shape.curvature <= FLAT_BELOW:
             self.warnings.append(
-                f"The best move of {name} alone is not confirmed: the search ended at a kink, short of a constraint, or "
-                "still climbing. Give its instruments tighter limits."
+                f"The best move of {name} alone is not confirmed: the search ended at a kink, short of a constraint, "
+                "or still climbing. Give its instruments tighter limits."
             )
         return rest.spot.u, self._solved(contest.instruments(rest.spot.u)[0], own)
 

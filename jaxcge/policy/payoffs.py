@@ -112,7 +112,7 @@ def aims_of(model: Model, wishes: Sequence[Wish], base: Values) -> Aims:
         ]
         for own in rules
     ]
-    payoffs, most, unvalued = [], max(map(len, limits)), {}
+    payoffs, most, unvalued = [], max(map(len, limits)), dict[str, Any]()
     for k, (wish, own) in enumerate(zip(wishes, aimed, strict=True)):
         weights = wish.sign * (np.arange(len(at_base)) == (column[own.names[0]] if own else social.index(k)))
         payoffs.append(_payoff(weights, limits[k], most))

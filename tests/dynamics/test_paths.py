@@ -39,7 +39,7 @@ def test_the_world_meets_each_region_s_target_and_capital_follows_investment():
     war = {"*/South/North": 1.25}
     result, static = cge.solve(path.scale_power(tariff=war)), cge.solve(world.scale_power(tariff=war))
     growth = [1 + rates.get(name, rates["*"]) for name in world.regions]
-    assert (result.base["real_gdp"][:, 1:] / result.base["real_gdp"][:, :-1]).T == near([growth, growth])
+    assert near([growth, growth]) == (result.base["real_gdp"][:, 1:] / result.base["real_gdp"][:, :-1]).T
     assert result.yearly_regional_ev[:, 0] == near(static.regional_ev, rel=1e-7)
     stock, kept = np.asarray(result.capital_stock), 1 - np.asarray(world.flows["VDEP"] / world.flows["VKB"])
     assert stock[:, 0] == near(world.flows["VKB"])

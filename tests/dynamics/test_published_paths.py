@@ -137,7 +137,7 @@ def test_brock_and_mirman_s_closed_form_and_its_derivatives():
     assert np.log(cge.solve(path).capital) == near(logs, rel=1e-11)
     found = cge.jacobian(path, "capital", ["alpha", "beta", "initial_capital"]).to_numpy() / np.exp(logs)[:, None]
     powers = alpha ** np.arange(9)
-    assert found.T == near([by_alpha, (1 - powers) / (1 - alpha) / beta, powers / 0.05], abs=1e-10)
+    assert near([by_alpha, (1 - powers) / (1 - alpha) / beta, powers / 0.05], abs=1e-10) == found.T
 
 
 def test_a_surprise_is_the_baseline_and_then_a_fresh_start():

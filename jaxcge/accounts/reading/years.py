@@ -1,6 +1,7 @@
 """Read a table of years, such as a projection of GDP or of the labour force, as rates of growth."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -64,9 +65,13 @@ def _year_in(cell: Any) -> int:
     return int(found[1]) if found else 0
 
 
+def _each(function: Callable[[Any], Any], cells: np.ndarray, kind: type = object) -> Any:
+    return np.vectorize(function, otypes=[kind])(cells)
+
+
 def _line_of_years(grid: Grid) -> tuple[bool, int, np.ndarray]:
     """Whether the years run across, the line that has them, and its years with 0 for other cells."""
-    years, found = np.vectorize(_year_in, otypes=[int])(grid.cells[:2000, :2000]), []
+    years, found = _each(_year_in, grid.cells[:2000, :2000], int), []
     for is_across, lines in [(False, years.T), (True, years)]:
         for k, line in enumerate(lines):
             steps = np.abs(np.diff(np.unique(line[line > 0])))
@@ -82,11 +87,11 @@ def _line_of_years(grid: Grid) -> tuple[bool, int, np.ndarray]:
 def _read(grid: Grid, measure: str, chosen: list[str] | None, decimal: str | None) -> pd.DataFrame:
     is_across, line, years = _line_of_years(grid)
     cells, places = grid.cells if is_across else grid.cells.T, np.flatnonzero(years)
-    text = np.vectorize(lambda cell: cell.strip() if isinstance(cell, str) else cell, otypes=[object])(cells)
-    is_percent = np.vectorize(lambda cell: isinstance(cell, str) and cell.endswith(("%", "％")), otypes=[bool])(text)
-    plain = np.where(is_percent, np.vectorize(lambda cell: str(cell)[:-1], otypes=[object])(text), text)
-    is_gap = np.vectorize(lambda cell: isinstance(cell, str) and bool(_GAP.fullmatch(cell)), otypes=[bool])(text)
-    others = [k for k in np.arange(len(cells)) if k > line or (k < line and not is_across)]
+    text = _each(lambda cell: cell.strip() if isinstance(cell, str) else cell, cells)
+    is_percent = _each(lambda cell: isinstance(cell, str) and cell.endswith(("%", "％")), text, bool)
+    plain = np.where(is_percent, _each(lambda cell: str(cell)[:-1], text), text)
+    is_gap = _each(lambda cell: isinstance(cell, str) and bool(_GAP.fullmatch(cell)), text, bool)
+    others = [k for k, _ in enumerate(cells) if k > line or (k < line and not is_across)]
     lines = [k for k in others if any(map(is_numeric, plain[k, places][~is_gap[k, places]]))]
     if not lines:
         raise NoTable(f"{grid.source} has years, but no numbers for them.")
@@ -109,10 +114,10 @@ def _read(grid: Grid, measure: str, chosen: list[str] | None, decimal: str | Non
         labels = {k: name for k in lines for name in chosen if name in names[k]}
     lines, usable = list(labels), np.where(is_gap, "", plain)
     clean = Grid(usable if is_across else usable.T, grid.source, separator=grid.separator)
-    block = (lines, list(places))[:: 1 if is_across else -1]
-    values = read_numbers(clean, *block, lambda i, j: str(years[places[j if is_across else i]]), decimal)
-    values = np.where(is_gap[np.ix_(lines, places)], np.nan, values if is_across else values.T)
-    signed = is_percent[np.ix_(lines, places)]
+    rows, columns = (lines, places.tolist()) if is_across else (places.tolist(), lines)
+    values = read_numbers(clean, rows, columns, lambda i, j: str(years[places[j if is_across else i]]), decimal)
+    values = np.where(is_gap[lines][:, places], np.nan, values if is_across else values.T)
+    signed = is_percent[lines][:, places]
     if (signed.any(1) & (~signed & ~np.isnan(values) & (values != 0)).any(1)).any() or (
         signed.any() and measure == "level"
     ):
@@ -158,8 +163,9 @@ def _as_rates(table: pd.DataFrame, measure: str, says_percent: bool, source: str
         logs = np.log(table.reindex(np.arange(table.index[0], table.index[-1] + 1))).interpolate(limit_area="inside")
         table = np.expm1(logs.diff().iloc[1:])
     if (table.abs() >= _FASTEST).any(axis=None) or (says_percent and measure == "rate"):
+        fastest = 100 * table.abs().max().max()
         raise InputError(
-            f'Read with measure = "{measure}", {source} has growth of up to {100 * table.abs().max().max():,.4g}% a year'
+            f'Read with measure = "{measure}", {source} has growth of up to {fastest:,.4g}% a year'
             f'{", though its heading says percent" * says_percent}. Say what its cells are: measure = "rate" for 0.05, '
             '"percent" for 5, or "level" for amounts.'
         )

@@ -70,7 +70,7 @@ def walras(m: "Gtap", x: SimpleNamespace, e: Economy, now: Values) -> Array:
     The data's own gaps, of single precision, grow with the flows that they are in. They are taken out, so that the
     check is as sharp as in a model that balances.
     """
-    v, leak = m.flows, 0.0
+    v, leak = m.flows, jnp.zeros(())
     cost = (v["VDP"] + v["VMP"])[:, FIRMS].sum(0) + v["EVFP"].sum(0)
     sales = total_sales(m, v["VDB"], v["VXSB"], v["VST"])
     for gap, ratio in [
@@ -89,10 +89,10 @@ def tornqvist(terms: Terms) -> Array:
     """The log of a price index whose weights are the mean of the benchmark's shares and the current ones."""
 
     def mean(side: int) -> Array:
-        weighted = sum(term[0] * (term[side] * term[3]).sum(term[4]) for term in terms)
-        return divide(weighted, sum(term[0] * term[side].sum(term[4]) for term in terms))
+        weighted = sum(sign * (values[side] * logs).sum(axes) for sign, *values, logs, axes in terms)
+        return divide(weighted, sum(sign * values[side].sum(axes) for sign, *values, _, axes in terms))
 
-    return (mean(1) + mean(2)) / 2
+    return (mean(0) + mean(1)) / 2
 
 
 def saving_price(investment_price: Array, *points: tuple[Array, Array]) -> Array:

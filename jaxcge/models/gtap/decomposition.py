@@ -22,7 +22,7 @@ from jaxcge.xla.compiling import compiled
 _COUNTS_OF_POINTS = (3, 5, 9, 17, 33)
 # As shares of a region's income. The error falls about as the square of the last change.
 _SETTLED_WITHIN, _ADDS_UP_WITHIN = 2e-6, 3e-6
-_USERS = {"firm": FIRMS, "household": HOUSEHOLD, "government": GOVERNMENT, "investment": INVESTMENT}
+_USERS: dict[str, Any] = {"firm": FIRMS, "household": HOUSEHOLD, "government": GOVERNMENT, "investment": INVESTMENT}
 TAX_PARTS = ("output_tax", "factor_tax", "income_tax", *(f"{user}_use_tax" for user in _USERS), "export_tax", "tariff")
 _FOR_WELFARE = ("budget_share", "private_spending", "people", "government_spending", "saving", "private_utility")
 

@@ -58,9 +58,10 @@ def _log_changes(path: Path, model: Gtap) -> dict[str, np.ndarray]:
     found = {name: logs[-1] - logs[0] for name, logs in path.logs.items()} | _indexes(path, model)
     home, (c, a) = path.flows["VDB"][0], np.array(model.products).T
     found["qds"] = np.log(ratio((home * np.exp(found["qud"])).sum(1), home.sum(1), 1.0))
+    users: dict[str, Any] = {"f": FIRMS, "p": HOUSEHOLD, "g": GOVERNMENT, "i": INVESTMENT}
     for name in ("pua", "pud", "pum", "qua", "qud", "qum"):
-        users, values = zip("fpgi", (FIRMS, HOUSEHOLD, GOVERNMENT, INVESTMENT), strict=True), found.pop(name)
-        found |= {name.replace("u", letter): values[:, at] for letter, at in users}
+        values = found.pop(name)
+        found |= {name.replace("u", letter): values[:, at] for letter, at in users.items()}
     for name in ("ps", "qca"):
         found[name], by_product = np.full(model.output_tax.shape, np.nan), found[name]
         found[name][c, a] = by_product

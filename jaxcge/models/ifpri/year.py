@@ -45,7 +45,7 @@ class IfpriYear(Accumulating, Ifpri):
         return np.eye(len(self.factors))[[cell[0] for cell in self.cells]]
 
     @property
-    def accumulating_entries(self) -> dict[str, np.ndarray]:
+    def accumulating_entries(self) -> dict[str, Any]:
         return {"endowment": self._factor_of_user.any(0)}
 
     def cost_of_living(self, results: Values) -> Array:
