@@ -71,6 +71,7 @@ markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
 
+extra_css: [style.css]
 extra_javascript:
   - https://cdnjs.cloudflare.com/ajax/libs/mathjax/3.2.2/es5/tex-mml-chtml.js
 
@@ -82,7 +83,8 @@ plugins:
           options:
             docstring_style: google
             docstring_section_style: list
-            filters: ["!^_"]
+            # The second pattern hides members that only the engine calls.
+            filters: ["!^_", "!^(as_year|continuation_start|exogenous_flows|alarms)$"]
             members_order: source
             separate_signature: true
             show_root_heading: true

@@ -80,6 +80,7 @@ def test_the_reference_has_each_public_name_once():
 
 
 def test_the_page_on_study_files_has_every_key():
-    written = set(re.findall(r"`\[*(?:\w+\.)*(\w+)\]*`", read(DOCS / "study-file.md")))
+    as_key_or_section = r"[`\[](?:\w+\.)*(\w+)(?=[`\]]| =)"
+    written = set(re.findall(as_key_or_section, read(DOCS / "study-file.md")))
     sections = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, schema.Section)]
     assert {field.alias or name for each in sections for name, field in each.model_fields.items()} <= written
