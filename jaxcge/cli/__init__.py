@@ -44,7 +44,14 @@ def run(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the outputs.")],
     data: Data = None,
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
-    excel: Annotated[bool, typer.Option("--excel", help="Write the tables to results.xlsx too.")] = False,
+    excel: Annotated[
+        bool | None,
+        typer.Option(help="Write the tables to results.xlsx too. By default, only for accented or non-Latin labels."),
+    ] = None,
+    latex: Annotated[bool, typer.Option("--latex", help="Write the report's tables and methods as LaTeX.")] = False,
+    figures: Annotated[
+        str | None, typer.Option(metavar="FORMAT", help="Write the report's figures as pdf, png or svg files.")
+    ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler for the sweeps.")] = None,
     restart: Annotated[
         bool, typer.Option("--restart", help="Discard the draws of an unfinished sweep in DIR.")
@@ -61,7 +68,7 @@ def run(
             print(f"Note: {problem}", file=sys.stderr)
         options: dict[str, Any] = {"report": report, "excel": excel, "restart": restart, "scheduler": scheduler}
         try:
-            findings = run_study(study, out, data=data, progress=progress, **options)
+            findings = run_study(study, out, data=data, latex=latex, figures=figures, progress=progress, **options)
         except PartlySolvedError as error:
             findings, failure = error.findings, error
     print(render(findings, shutil.get_terminal_size((120, 24)).columns))
@@ -94,14 +101,16 @@ def example(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put it.")] = Path(),
 ) -> None:
     """List the bundled studies, or copy one out."""
-    from jaxcge.study.examples import copy_example, examples, title_of
+    from jaxcge.study.examples import advice_on_data, copy_example, examples, title_of
 
     if name is None:
         print("\n".join(f"{name:24}{title_of(path)}" for name, path in examples().items()))
         return
     path = copy_example(name, out)
-    command = f"python {path}" if path.suffix == ".py" else f"jaxcge run {path} --out {path.stem}_out"
-    print(f"Wrote {path}. Run it with: {command}")
+    file = f'"{path}"' if " " in str(path) else path
+    command = f"python {file}" if path.suffix == ".py" else f"jaxcge run {file} --out {path.stem}_out"
+    advice = advice_on_data(path) if path.suffix == ".toml" else ""
+    print(f"Wrote {path}. Run it with: {command}" + f" --data PATH\n{advice}" * bool(advice))
 
 
 def main(arguments: list[str] | None = None) -> None:

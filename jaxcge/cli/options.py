@@ -9,6 +9,7 @@ import typer
 import jaxcge as cge
 from jaxcge.cli.progress import clear
 from jaxcge.errors import printable
+from jaxcge.files import is_ascii
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, xls, ods or Parquet.")]
 Out = Annotated[Path, typer.Option(metavar="FILE", help="The CSV or xlsx file to write.")]
@@ -33,4 +34,6 @@ def write_and_report(sam: Any, out: Path, inputs: list[Path | None], remarks: It
 
     require_writable(out, inputs)
     cge.write_sam(sam, out)
-    say([*sam.attrs.get("notes", ()), *remarks, f"Wrote {len(sam)} accounts to {out}"])
+    garbled = out.suffix.lower() == ".csv" and not is_ascii(sam)
+    hint = ["Excel garbles accented and non-Latin labels in a CSV file. For Excel, end the name in .xlsx."] * garbled
+    say([*sam.attrs.get("notes", ()), *remarks, *hint, f"Wrote {len(sam)} accounts to {out}"])

@@ -16,6 +16,8 @@ from jaxcge.policy.optimum import Optimum
 from jaxcge.sweeps.draws import Sweep
 from jaxcge.sweeps.summary import quantile_name
 
+NO_EFFICIENCY = "EV is not a measure of efficiency"
+
 
 class Comparison(NamedTuple):
     """A table of results (rows) by scenario (columns)."""
@@ -34,6 +36,18 @@ class Failure(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.scenario} has no {self.step}: {self.cause}"
+
+
+class Provenance(NamedTuple):
+    """Words for the paragraph on methods that only a study can give. Each may be empty."""
+
+    model: str = ""
+    data: str = ""
+    #: What each choice of each setting means, by (setting, choice).
+    choices: Mapping[tuple[str, str], str] = {}
+    sensitivity: str = ""
+    optimum_draws: str = ""
+    game_draws: str = ""
 
 
 @dataclass
@@ -66,6 +80,9 @@ class Findings:
     games: dict[str, Game] = field(default_factory=dict)
     #: For a path with no equilibrium in some year, the years before it.
     cut_short: dict[str, Result] = field(default_factory=dict)
+    provenance: Provenance = Provenance()
+    #: For a scenario that repeats published work under that work's own closure: which work.
+    replicates: dict[str, str] = field(default_factory=dict)
 
     @property
     def model(self) -> Model:
@@ -105,17 +122,30 @@ class Findings:
                     table.loc[row, scenario] = value
         return Comparison("Results", table)
 
+    def _warned(self) -> Iterator[tuple[str, str]]:
+        groups: list[Mapping[str, Any]] = [self.results, self.sweeps, self.optima, self.games]
+        for group in groups:
+            yield from ((scenario, text) for scenario, item in group.items() for text in item.warnings)
+        yield from self._remarks("warnings")
+
+    def _is_meant(self, scenario: str, warning: str) -> bool:
+        """A replication cannot take the advice to change its closure, so it gets a note in place of that warning."""
+        return scenario in self.replicates and warning.startswith(NO_EFFICIENCY)
+
     def warnings(self) -> list[str]:
         """Each warning once, with the scenarios that it concerns."""
         found: dict[str, dict[str, None]] = {}
-        groups: list[Mapping[str, Any]] = [self.results, self.sweeps, self.optima, self.games]
-        for group in groups:
-            for scenario, item in group.items():
-                for text in item.warnings:
-                    found.setdefault(text, {})[scenario] = None
-        for scenario, text in self._remarks("warnings"):
-            found.setdefault(text, {})[scenario] = None
+        for scenario, text in self._warned():
+            if not self._is_meant(scenario, text):
+                found.setdefault(text, {})[scenario] = None
         return [f"{', '.join(scenarios)}: {text}" for text, scenarios in found.items()]
+
+    def _replications(self) -> Iterator[str]:
+        for name in dict.fromkeys(scenario for scenario, text in self._warned() if self._is_meant(scenario, text)):
+            yield (
+                f"{name} keeps the closure of {self.replicates[name]}, in which spending that households' utility "
+                "leaves out may move. Its EV is the gain in private consumption alone."
+            )
 
     def all_notes(self) -> list[str]:
         analyses: list[Any] = [*self.sweeps.values(), *self.optima.values(), *self.games.values()]
@@ -129,7 +159,8 @@ class Findings:
             f"results.csv leaves out {name}, for its size. To have it, add everything = true under [outputs]."
             for name in self.model.bulky * (not self.everything)
         ]
-        return list(dict.fromkeys([*self.notes, *self.model.about.notes, *of_sweeps, *of_tables, *left_out, *kept]))
+        own = [*self._replications(), *self.notes]
+        return list(dict.fromkeys([*own, *self.model.about.notes, *of_sweeps, *of_tables, *left_out, *kept]))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """By the name of the CSV file that each becomes."""

@@ -26,6 +26,12 @@ _HEADINGS = {
     "p97.5": "97.5%",
     "standard_error": "Std. error of the mean",
     "percent_change": "% change",
+    "first_order": "First order",
+    "first_order_low": "Low (95%)",
+    "first_order_high": "High (95%)",
+    "total_low": "Total, low (95%)",
+    "total_high": "Total, high (95%)",
+    "is_group": "Group",
 }
 
 
@@ -72,6 +78,11 @@ def words(entry: str, names: Mapping[str, str] | None = None) -> str:
     text = " ".join(_WORDS.get(word, word) for word in name.removesuffix("_percent_change").split("_"))
     where = f" [{named(label, names or {})}]" if label else ""
     return text[:1].upper() + text[1:] + where + ", % change" * name.endswith("_percent_change")
+
+
+def in_a_sentence(text: str) -> str:
+    """Without the capital that starts a title: "Real GDP" becomes "real GDP", and "EV" stays."""
+    return text if re.split(r"\W", text)[0] in _WORDS.values() else text[:1].lower() + text[1:]
 
 
 def heading(column: str) -> str:

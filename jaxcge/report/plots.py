@@ -384,6 +384,14 @@ def is_bilateral(result: Result, variable: str) -> bool:
     return len(axes) == 3 and axes[1] == axes[2]
 
 
+def trade_changes(result: Result, variable: str) -> pd.DataFrame:
+    """The percent change by source (rows) and destination, over all commodities."""
+    now, before = (np.asarray(side[variable]).sum(0) for side in (result.values, result.base))
+    regions = list(result.model.result_axes(variable, np.shape(result.values[variable]))[1])
+    # A country's trade with itself is a mere filler.
+    return pd.DataFrame(100 * (now / np.where(before > 1e-9 * before.sum(), before, np.nan) - 1), regions, regions)
+
+
 def plot_trade(result: Result, variable: str = "trade", ax: Any = None, *, most: int = 20) -> Any:
     """A heat map of the percent change in trade from each source (row) to each destination (column).
 
@@ -402,18 +410,17 @@ def plot_trade(result: Result, variable: str = "trade", ax: Any = None, *, most:
     require_known(variable, result.values, "result")
     if not is_bilateral(result, variable):
         raise InputError(f'"{variable}" is not by commodity, source and destination. Use plot_changes for it.')
-    now, before = (np.asarray(side[variable]).sum(0) for side in (result.values, result.base))
-    regions = result.model.result_axes(variable, np.shape(result.values[variable]))[1]
-    kept = np.sort(np.argsort(-before.sum(0) - before.sum(1))[:most])
-    # A country's trade with itself is a mere filler.
-    change = 100 * (now / np.where(before > 1e-9 * before.sum(), before, np.nan) - 1)[np.ix_(kept, kept)]
+    table, before = trade_changes(result, variable), np.asarray(result.base[variable]).sum(0)
+    regions, kept = table.index, np.sort(np.argsort(-before.sum(0) - before.sum(1))[:most])
+    change = table.to_numpy()[np.ix_(kept, kept)]
     ax = _rows(ax, [regions[k] for k in kept], "Destination", dict(result.model.about.names), len(regions))
     reach = np.nanmax(np.abs(change), initial=1e-9)
     edges = np.arange(len(kept) + 1) - 0.5
-    ax.pcolormesh(edges, edges, change, cmap="RdBu", vmin=-1.6 * reach, vmax=1.6 * reach, edgecolors="white")
+    ax.pcolormesh(edges, edges, change, cmap="RdBu", vmin=-2 * reach, vmax=2 * reach, edgecolors="white")
     short = [label.get_text()[: 100 // len(kept)] for label in ax.get_yticklabels()]
     ax.set_xticks(range(len(kept)), short, fontsize=8, **plain_text())
     ax.grid(False)
+    ax.set_title("From each source (row), % change", loc="left", fontsize=9)
     for (row, column), value in np.ndenumerate(change):
         ax.text(column, row, number(value, 1 if reach > 1 else 3), ha="center", va="center", fontsize=8)
     return ax

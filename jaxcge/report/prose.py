@@ -10,6 +10,8 @@ from jaxcge.errors import listing
 from jaxcge.modelling.labels import label_at
 from jaxcge.modelling.model import Model
 from jaxcge.policy.game import Game
+from jaxcge.policy.optimum import Optimum
+from jaxcge.report.findings import NO_EFFICIENCY
 from jaxcge.report.numbers import named, number, span, words
 from jaxcge.sweeps.draws import Sweep
 
@@ -18,7 +20,7 @@ def _money(model: Model, value: float) -> str:
     return f"{number(float(value))} {model.about.unit}".rstrip()
 
 
-def outcome(result: Result, sweep: Sweep | None) -> Iterator[str]:
+def outcome(result: Result, sweep: Sweep | None, replicates: str = "") -> Iterator[str]:
     model = result.model
     values, base = ({name: np.asarray(value) for name, value in side.items()} for side in (result.values, result.base))
     if "ev" in values:
@@ -32,9 +34,12 @@ def outcome(result: Result, sweep: Sweep | None) -> Iterator[str]:
             yield "Households as a whole neither gain nor lose."
         else:
             yield f"Households {'gain' if ev > 0 else 'lose'} {_money(model, abs(ev))} (EV){share}."
-        if any("efficiency" in text for text in result.warnings):
+        doubts = [text for text in result.warnings if not text.startswith(NO_EFFICIENCY)]
+        if replicates:
+            yield f"This replicates {replicates}."
+        if len(doubts) < len(result.warnings) and not replicates:
             yield "That is no measure of efficiency: see the warning below."
-        elif result.warnings:
+        elif doubts:
             yield "Read the warning below before quoting that."
         if model.ev_by_agent in values:
             yield _winners(result, result[model.ev_by_agent], 1e-10 * abs(spending))
@@ -44,7 +49,8 @@ def outcome(result: Result, sweep: Sweep | None) -> Iterator[str]:
         "real_gdp" in values
         and abs(change := 100 * float(values["real_gdp"].sum() / base["real_gdp"].sum() - 1)) > 1e-7
     ):
-        yield f"Real GDP {'rises' if change > 0 else 'falls'} by {number(abs(change), significant=2)}%."
+        whose = "Total real GDP" if values["real_gdp"].size > 1 else "Real GDP"
+        yield f"{whose} {'rises' if change > 0 else 'falls'} by {number(abs(change), significant=2)}%."
     if sweep is not None and "ev" in sweep.outputs:
         row, solved = sweep.summary().loc["ev"], " that solved" * bool(sweep.failed)
         if np.isnan(row["p2.5"]):
@@ -65,7 +71,8 @@ def _at_the_end(result: Result) -> Iterator[str]:
         return f"{number(abs(100 * float(now / base - 1)), 2)}% {'above' if now >= base else 'below'} the baseline"
 
     if "lifetime_gain" in result.values:
-        yield f"That is worth {number(float(result.values['lifetime_gain']), significant=3)}% of consumption in every year."
+        gain = number(float(result.values["lifetime_gain"]), significant=3)
+        yield f"That is worth {gain}% of consumption in every year."
     if "real_gdp" in result.values:
         yield f"In the last year, real GDP is {change('real_gdp', True)}."
     for name in result.values:
@@ -76,9 +83,19 @@ def _at_the_end(result: Result) -> Iterator[str]:
 def _winners(result: Result, gains: pd.Series, noise: float) -> str:
     names = dict(result.model.about.names)
     losers = [named(label, names) for label in gains[gains < -noise].sort_values().index]
+    axes = result.model.variable(result.model.ev_by_agent).axes
+    all_of_them = f"{len(gains)} {axes[0].replace('_', ' ')}" if len(axes) == 1 else str(len(gains))
     if len(losers) in (0, len(gains)):
-        return f"All {len(gains)} lose." if losers else f"None of the {len(gains)} loses."
-    return f"{len(losers)} of the {len(gains)} {'loses' if len(losers) == 1 else 'lose'}: {listing(losers, 5)}."
+        return f"All {all_of_them} lose." if losers else f"None of the {all_of_them} loses."
+    return f"Of the {all_of_them}, {len(losers)} {'loses' if len(losers) == 1 else 'lose'}: {listing(losers, 5)}."
+
+
+def constraints(found: Optimum) -> pd.DataFrame:
+    """One that binds is at its target, but for the search's tolerance."""
+    table = found.constraints
+    return table.assign(
+        kind=table["kind"].str.replace("_", " "), value=table["value"].mask(table["binding"], table["target"])
+    )
 
 
 def losses(game: Game) -> Iterator[str]:
@@ -108,9 +125,14 @@ def shocks(model: Model, base: Model | None) -> Iterator[str]:
                 first, last = (years[end] for end in (min(moved % len(years)), max(moved % len(years))))
                 where += f", in {first}" + f" to {last}" * (last != first) + ","
             yield f"{name}{where} was {before}, and is now {after}."
+    yield from (f"{clause}." for clause in held(model))
+
+
+def held(model: Model) -> Iterator[str]:
+    ways = {"each": "", "uniform": " as one uniform rate", "factor": " in proportion", "shift": " by equal steps"}
     for swap in model.swaps:
         target = "its base value" if swap.target is None else span(swap.target)
-        yield f"{swap.hold} is held at {target}, and {swap.free} adjusts."
+        yield f"{swap.hold} is held at {target}, and {swap.free} adjusts{ways[swap.how]}"
 
 
 def assumptions(model: Model) -> dict[str, str]:

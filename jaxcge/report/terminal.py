@@ -7,7 +7,7 @@ import pandas as pd
 from rich.cells import cell_len
 
 from jaxcge.errors import printable
-from jaxcge.report import roles
+from jaxcge.report import prose, roles
 from jaxcge.report.findings import Comparison, Findings
 from jaxcge.report.numbers import in_words, number, without_rounding
 
@@ -70,9 +70,13 @@ def sections(findings: Findings) -> Iterator[Comparison]:
         yield Comparison(f"EV along the path, and its parts, in {name}{more}", without_rounding(shown))
     for name, found in findings.optima.items():
         title = f"{name}: {found.objective} reaches {number(found.value)}. {found.checks()}"
-        yield Comparison(title, found.instruments.head(40))
+        shown = found.instruments
+        if len(shown) > 40:
+            title += f" The {2 * _LARGEST} of {len(shown):,} instruments that move most:"
+            shown = shown.loc[(shown["value"] - shown["start"]).abs().nlargest(2 * _LARGEST).index]
+        yield Comparison(title, shown)
         if len(found.constraints):
-            yield Comparison(f"Constraints of {name}", found.constraints.head(40))
+            yield Comparison(f"Constraints of {name}", prose.constraints(found).head(40))
     for game in findings.games.values():
         yield Comparison(f"The game. {game.checks()}", game.payoffs.drop(columns="could_gain"))
         more = f": the first 20 of {len(game.to_frame()):,}" * (len(game.to_frame()) > 20)

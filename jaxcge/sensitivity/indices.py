@@ -15,6 +15,12 @@ from jaxcge.sampling.inputs import Beliefs, Input, resolve
 from jaxcge.sensitivity.tables import MOST_VALUES, remarked, solve_all, stacked
 from jaxcge.sweeps.sweep import Progress, plan_design
 
+_VISIBLE = 5e-4
+_NOISE = (
+    "Some first-order indices are above their totals, by up to {:.3f}. True ones never are: both are estimates, and "
+    "the gap is sampling noise, which more draws reduce. Each has a 95% interval."
+)
+
 
 class _Crossed(Design):
     """For each pair of draws: the first, the second, and the first with each group of inputs from the second."""
@@ -107,7 +113,10 @@ def sobol_indices(
         f"{int((~whole).sum()):,} of {draws:,} draws met a failed solve and are left out. The inputs of the rest are "
         "not independent, so the indices are biased, by more than their intervals show. Narrow the distributions."
     )
-    return remarked(table, planned, [lost] * (not whole.all()) + doubts)
+    table = remarked(table, planned, [lost] * (not whole.all()) + doubts)
+    if (excess := (table["first_order"] - table["total"]).max()) > _VISIBLE:
+        table.attrs["notes"] = [*table.attrs["notes"], _NOISE.format(excess)]
+    return table
 
 
 def _indices(values: np.ndarray, replicate: np.ndarray) -> pd.DataFrame:

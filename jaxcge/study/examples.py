@@ -16,6 +16,14 @@ def title_of(path: Path) -> str:
     return found[1] or found[2] if found else ""
 
 
+def advice_on_data(path: Path) -> str:
+    """The comment in which a study says what to give with --data, if it names no data of its own."""
+    text = path.read_text(encoding="utf-8", errors="replace")
+    comments = (re.sub(r"\s*^# ?", " ", found, flags=re.M).strip() for found in re.findall(r"(?:^#.*\n)+", text, re.M))
+    has_data = re.search(r"^\s*data\s*=", text, flags=re.MULTILINE)
+    return "" if has_data else next((comment for comment in comments if "--data" in comment), "")
+
+
 def copy_example(name: str, to: Path) -> Path:
     name = name.removesuffix(".toml").removesuffix(".py")
     require_known(name, examples(), "example")

@@ -1,26 +1,52 @@
 """The files of a run."""
 
 import contextlib
+import functools
 import json
 import math
 import platform
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from jaxcge import __version__
 from jaxcge.errors import InputError
-from jaxcge.files import write_csv, writing
+from jaxcge.files import is_among, is_ascii, write_csv, write_together
 from jaxcge.report.findings import Findings
-from jaxcge.report.page import write_report
+from jaxcge.report.page import render_page
+from jaxcge.report.paper import FOLDERS, paper_files, require_format
 from jaxcge.report.roles import filled
 from jaxcge.report.workbook import write_workbook
+from jaxcge.study.schema import Outputs
 from jaxcge.study.study import Study
 from jaxcge.study.world import updated_data
 from jaxcge.sweeps.storage import Folder
 
 FORMAT_VERSION = 2
-RECORD = "run.json"
+RECORD, WORKBOOK = "run.json", "results.xlsx"
+
+
+class Asked(NamedTuple):
+    """The files that are wanted beside the CSV tables, and whether those get a byte-order mark."""
+
+    report: bool
+    excel: bool | None
+    latex: bool
+    figures: str | None
+    marked: bool
+
+    @classmethod
+    def of(cls, study: Study, report: bool, excel: bool | None, latex: bool, figures: str | None) -> Self:
+        """What the caller asks for, and what the study's [outputs] adds."""
+        section = study.file.outputs or Outputs()
+        require_format(figures)
+        with study.at("outputs"):
+            require_format(section.figures)
+        return cls(report, excel, latex or section.latex, figures or section.figures, section.byte_order_mark)
+
+    @property
+    def shows_tornado(self) -> bool:
+        return self.report or self.latex or bool(self.figures)
 
 
 def record(study: Study, findings: Findings, files: list[str]) -> dict[str, Any]:
@@ -88,48 +114,65 @@ def _strict(value: Any) -> Any:
 
 def earlier_files(out: Path) -> list[Path]:
     """What the last run in this folder wrote, by its own record."""
+
+    def is_inside(name: str) -> bool:
+        folder, _, file = name.rpartition("/")
+        return folder in ("", *FOLDERS) and Path(file).name == file and not name.startswith("/")
+
     try:
         names = json.loads((out / RECORD).read_text(encoding="utf-8"))["files"]
-        return [out / name for name in (RECORD, *names) if Path(name).name == name and (out / name).is_file()]
-    except (OSError, ValueError, KeyError, TypeError):
+        return [out / name for name in (RECORD, *names) if is_inside(name) and (out / name).is_file()]
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return []
 
 
 def remove_earlier(out: Path) -> None:
-    for file in earlier_files(out):
-        file.unlink(missing_ok=True)
+    write_together({}, earlier_files(out))
 
 
 def remove_other_draws(out: Path, findings: Findings, given_up: list[str]) -> None:
     """Draws of scenarios that this run did not sweep would pass for its own. Unfinished ones stay, unless given up."""
+    own = [out / "draws" / name for name in findings.sweeps]
     for path in (out / "draws").glob("*/"):
-        if path.name not in findings.sweeps and (path.name in given_up or Folder(path).is_finished()):
+        if not is_among(path, own) and (path.name in given_up or Folder(path).is_finished()):
             Folder(path).clear()
-            (path / ".lock").unlink(missing_ok=True)
             with contextlib.suppress(OSError):
+                (path / ".lock").unlink(missing_ok=True)
                 path.rmdir()
 
 
-def write_outputs(out: Path, study: Study, findings: Findings, report: bool, excel: bool) -> None:
-    """Every file is made in full before any takes the place of an earlier one."""
-    tables, others = findings.tables(), updated_data(study, findings)
-    names = [*(f"{name}.csv" for name in tables), *["report.html"] * report, *["results.xlsx"] * excel, *others]
-    stale = [file for file in earlier_files(out) if file.name not in (RECORD, *names)]
-    if clash := [name for name in (RECORD, *names) if (out / name).resolve() in study.files or (out / name).is_dir()]:
+def _wants_workbook(out: Path, study: Study, findings: Findings, tables: dict[str, Any], asked: Asked) -> bool:
+    """Unasked, a workbook is written for labels that Excel would garble in a CSV file, but over nobody's own."""
+    if asked.excel or asked.marked or all(map(is_ascii, tables.values())):
+        return bool(asked.excel)
+    path = out / WORKBOOK
+    is_free = asked.excel is None and not is_among(path, study.files)
+    is_free = is_free and (not path.exists() or path in earlier_files(out))
+    findings.notes.append(
+        "Excel garbles accented and non-Latin labels when it opens a CSV file. "
+        + (f"Open {WORKBOOK}, which has the same tables." if is_free else "Add byte_order_mark = true under [outputs].")
+    )
+    return is_free
+
+
+def write_outputs(out: Path, study: Study, findings: Findings, asked: Asked) -> None:
+    """The folder ends with all the files of this run, or with all those of the last."""
+    tables, paper = findings.tables(), paper_files(findings, asked.latex, asked.figures)
+    contents: dict[str, Any] = {
+        f"{name}.csv": functools.partial(write_csv, table, marked=asked.marked) for name, table in tables.items()
+    }
+    excel = _wants_workbook(out, study, findings, tables, asked)
+    contents |= {"report.html": render_page(findings).encode()} if asked.report else {}
+    contents |= {WORKBOOK: lambda path: write_workbook(path, tables)} if excel else {}
+    contents |= updated_data(study, findings) | paper
+    if clash := [name for name in (RECORD, *contents) if is_among(out / name, study.files) or (out / name).is_dir()]:
         raise InputError(
             f"{out / clash[0]} is this study's data, or a folder, and would be replaced. Choose another --out."
         )
-    with contextlib.ExitStack() as stack:
-        partial = {name: stack.enter_context(writing(out / name)) for name in (RECORD, *names)}
-        for name, table in tables.items():
-            write_csv(table, partial[f"{name}.csv"])
-        for name, write in others.items():
-            write(partial[name])
-        if report:
-            write_report(partial["report.html"], findings)
-        if excel:
-            write_workbook(partial["results.xlsx"], tables)
-        text = json.dumps(_strict(record(study, findings, names)), indent=2, ensure_ascii=False, default=str)
-        partial[RECORD].write_text(text + "\n", encoding="utf-8")
-    for file in stale:
-        file.unlink(missing_ok=True)
+    text = json.dumps(_strict(record(study, findings, [*contents])), indent=2, ensure_ascii=False, default=str)
+    contents = {RECORD: f"{text}\n".encode()} | contents
+    earlier = earlier_files(out)
+    write_together({out / name: content for name, content in contents.items()}, earlier)
+    for folder in {file.parent for file in earlier} - {out}:
+        with contextlib.suppress(OSError):
+            folder.rmdir()

@@ -65,7 +65,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
         re.sub(r"(\"(?:\\.|[^\"])*\"|'[^']*')|[\u00a0\u3000]", lambda found: found[1] or " ", line) for line in lines
     ]
     for number, line in enumerate(plain, start=1):
-        if re.match(r'\s*(data|points|names|roles|make)\s*=\s*"[^"]*(?<!\\)\\[^\\u]', line):
+        if re.match(r'\s*(data|points|names|roles|make|parameter_file)\s*=\s*"[^"]*(?<!\\)\\[^\\u]', line):
             raise InputError(f"{path}, line {number}: {_HINTS[1][1]}")
     try:
         return tomllib.loads("\n".join(plain)), [note] if note else []

@@ -16,13 +16,14 @@ from jaxcge.equilibrium.outputs import Outputs
 from jaxcge.equilibrium.result import Result
 from jaxcge.equilibrium.solve import solve_quietly
 from jaxcge.errors import SolveError, YearError
-from jaxcge.files import exclusive
+from jaxcge.files import exclusive, require_closed
 from jaxcge.modelling.model import Model
 from jaxcge.report.findings import Comparison, Failure, Findings, compare
 from jaxcge.sensitivity.tornado import swings
 from jaxcge.study.failures import attempt, raise_failures, solved_among
-from jaxcge.study.outputs import remove_earlier, remove_other_draws, write_outputs
+from jaxcge.study.outputs import Asked, earlier_files, remove_earlier, remove_other_draws, write_outputs
 from jaxcge.study.policy import analyse_policy
+from jaxcge.study.provenance import provenance
 from jaxcge.study.study import BASE, Study
 from jaxcge.study.uncertainty import analyse_sensitivity, plan_sweeps
 from jaxcge.study.world import analyse_welfare, require_world
@@ -42,21 +43,57 @@ def run_study(
     data: str | Path | None = None,
     model: Model | None = None,
     report: bool = True,
-    excel: bool = False,
+    excel: bool | None = None,
+    latex: bool = False,
+    figures: str | None = None,
     restart: bool = False,
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Findings:
-    """Run a study file, and write its outputs to the folder `out`. `model` takes the place of its [model] section.
+    """Do all that a study file asks, as `jaxcge run` does.
 
-    If only part of it can be solved, that part is written, and the SolveError that follows has it as `findings`.
+    Args:
+        path: The study file.
+        out: The folder for the outputs. By default, nothing is written.
+        data: A file, or the name of a bundled data set, to use in place of the study's own data.
+        model: A model of your own, for a study that has no [model] section.
+        report: Whether to write `report.html`.
+        excel: Whether to write the tables to `results.xlsx` too. By default, only if they have accented or non-Latin
+            labels, which Excel garbles in a CSV file.
+        latex: Also write the report's tables and its paragraph on methods as LaTeX.
+        figures: "pdf", "png" or "svg": also write the report's figures as files.
+        restart: Discard the draws of an unfinished sweep in `out`, where they would be resumed.
+        scheduler: A Dask client, or a scheduler's address, for the sweeps.
+        progress: Called with what is being done, how much is done, and how much there is in all (or None).
+
+    Returns:
+        The findings. `results`, `sweeps`, `gradients` and `optima` are by scenario, and `tables()` gives what the CSV
+        files hold.
+
+    Raises:
+        SolveError: If part of the study has no solution. The rest is written, and is the error's `findings`.
+
+    Example:
+        ```python
+        from pathlib import Path
+
+        study = '''
+        model = { kind = "standard", data = "textbook" }
+        scenarios.free.set.tariff = 0
+        '''
+        Path("study.toml").write_text(study)
+        findings = cge.run_study("study.toml", "out", report=False)
+        findings.results["free"].ev
+        ```
     """
     progress = progress or (lambda *_: None)
     study, folder = Study(path, data, model), None if out is None else Path(out)
+    asked = Asked.of(study, report, excel, latex, figures)
     _check_names(study)
     require_world(study)
     plans = plan_sweeps(study)
     with contextlib.nullcontext() if folder is None else exclusive(folder), connected(scheduler) as client:
+        require_closed(earlier_files(folder) if folder else ())
         restarts = _draws_to_replace(plans, folder, restart)
         findings = _solve_scenarios(study, progress)
         _differentiate(study, findings, progress)
@@ -64,6 +101,7 @@ def run_study(
         analyse_welfare(study, findings, lambda doing: progress(doing, 0, None))
         analyse_sensitivity(study, findings, functools.partial(progress, "Sobol' indices"))
         _compare(study, findings)
+        findings.provenance = provenance(study)
         if folder and restarts:
             remove_earlier(folder)
         for name, plan in plans.items():
@@ -72,12 +110,12 @@ def run_study(
                 step(0, plan.design.count)
                 with study.at(f"scenarios.{name}"), attempt(findings, name, "sweep"):
                     findings.sweeps[name] = _with_equilibria(execute(plan, draws, name in restarts, step, client))
-            if report and name in findings.sweeps:
+            if asked.shows_tornado and name in findings.sweeps:
                 with study.at(f"scenarios.{name}"), attempt(findings, name, "tornado"):
                     findings.tornadoes[name] = swings(plan)
         if folder:
             progress("Writing", 0, None)
-            write_outputs(folder, study, findings, report, excel)
+            write_outputs(folder, study, findings, asked)
             remove_other_draws(folder, findings, restarts)
     raise_failures(study, findings)
     return findings
@@ -143,6 +181,7 @@ def _solve_scenarios(study: Study, progress: Progress) -> Findings:
         title=study.file.title,
         descriptions={name: scenario.description for name, scenario in study.scenarios.items()},
         relative_to={name: parents[name] for name in solved if name in parents},
+        replicates={name: own.replicates for name, own in study.scenarios.items() if own.replicates},
         base=study.base,
         bases={name: study.chains[name][-2] for name in solved},
         notes=list(study.notes),

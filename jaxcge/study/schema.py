@@ -50,6 +50,7 @@ class SwapSection(Section):
 
 class Scenario(Section):
     description: str = ""
+    replicates: str = ""
     relative_to: str | None = None
     closure: dict[str, str] = {}
     set: dict[str, Any] = {}
@@ -138,6 +139,9 @@ class Welfare(Section):
 class Outputs(Section):
     everything: bool = False
     updated_data: bool = False
+    latex: bool = False
+    figures: str | None = None
+    byte_order_mark: bool = False
 
 
 class GameUncertainty(Section):

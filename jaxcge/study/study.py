@@ -9,6 +9,7 @@ from jaxcge.equilibrium.chain import Chain
 from jaxcge.errors import InputError, require_known
 from jaxcge.modelling.model import Model
 from jaxcge.study.dynamics import path_of, timed
+from jaxcge.study.examples import advice_on_data
 from jaxcge.study.kinds import Source, digest, open_source
 from jaxcge.study.reading import beside, located, read_toml, validated
 from jaxcge.study.schema import Scenario, StudyFile
@@ -48,6 +49,8 @@ class Study:
                 raise InputError(
                     'This section is missing. Add it, with kind = "standard" and data = "japan_2005", say.'
                 )
+            if data is None and self.file.model.data is None and (advice := advice_on_data(self.path)):
+                raise InputError(f"This study names no data. Give the file with --data PATH. The study says: {advice}")
             return open_source(self.file.model, self.path.parent, data)
         if self.file.model is not None or data is not None:
             raise InputError("The model was given from Python, so leave this section and data out.")

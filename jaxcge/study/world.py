@@ -20,7 +20,7 @@ def require_world(study: Study) -> None:
 
             with study.at(key):
                 require_gtap(study.base, "This section" if key == "welfare" else "updated_data")
-                study.chosen(study.file.welfare and study.file.welfare.scenarios)
+                study.chosen(study.file.welfare.scenarios if study.file.welfare else None)
 
 
 def analyse_welfare(study: Study, findings: Findings, doing: Callable[[str], None]) -> None:

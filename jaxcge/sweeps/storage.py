@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcge.errors import InputError, listing
-from jaxcge.files import exclusive, writing
+from jaxcge.files import exclusive, require_closed, writing
 
 FORMAT_VERSION = 2
 # Parquet readers pass over names that start with an underscore.
@@ -81,7 +81,8 @@ class Folder:
 
     def clear(self) -> None:
         """Remove what a sweep wrote here, and nothing else."""
-        for file in [*self._files(), *self.path.glob(".*.partial.*"), self.path / MANIFEST]:
+        require_closed(files := [*self._files(), *self.path.glob(".*.partial.*"), self.path / MANIFEST])
+        for file in files:
             file.unlink(missing_ok=True)
 
     def is_finished(self) -> bool:

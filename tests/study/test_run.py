@@ -46,7 +46,7 @@ def test_a_study_gives_what_python_gives(run_text, textbook, tmp_path):
     assert list(draws["draw"]) == list(range(200))
     assert read_table(out / "uncertainty.csv").at[0, "mean"] == near(draws["ev"].mean())
     assert read_table(out / "gradient.csv")["value"].to_numpy() == near(list(cge.gradient(better, "ev", "tariff")))
-    record = json.loads((out / "run.json").read_text())
+    record = json.loads((out / "run.json").read_text(encoding="utf-8"))
     assert (record["seed"], record["numeraire"], record["closure"]["government"]) == (1, "LAB", "shares")
     assert len(record["data_sha256"]) == 64
 
@@ -108,3 +108,9 @@ def test_an_example_is_listed_copied_and_described(command, tmp_path):
     (tmp_path / "air_transport.toml").write_text("edited")
     assert command("example", "air_transport", "--out", tmp_path)[0] == 2
     assert (tmp_path / "air_transport.toml").read_text() == "edited"
+
+
+def test_a_replication_gets_a_note_in_place_of_the_warning_on_its_closure(run_text):
+    status, printed = run_text('[scenarios.a]\nreplicates = "Hosoe"\nset.tariff = 0\n[scenarios.b]\nset.tariff = 0')
+    assert (status, "Note: a keeps the closure of Hosoe" in printed) == (0, True)
+    assert "Warning: b: EV is not a measure of efficiency" in printed
