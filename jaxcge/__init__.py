@@ -5,7 +5,7 @@ import os
 import sys
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # JAX itself is imported on first use, so that the command line starts at once.
 if "jax" in sys.modules:

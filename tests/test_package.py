@@ -5,6 +5,8 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 import jaxcge as cge
 
 ROOT = Path(__file__).parents[1]
@@ -21,8 +23,20 @@ def test_a_wheel_holds_the_data_and_examples(tmp_path):
     assert (tmp_path / "site" / "jaxcge" / "py.typed").exists()
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     assert python("-c", "import jaxcge.files as f; print(f.bundled('data'))", **outside).startswith(str(tmp_path))
-    python("-m", "jaxcge", "example", "air_transport", **outside)
-    assert "30 goods" in python("-m", "jaxcge", "describe", "air_transport.toml", **outside)
+    assert f"jaxcge-{cge.__version__}-" in next(tmp_path.glob("*.whl")).name
+    for folder in ("data", "examples"):
+        own = {file.relative_to(ROOT) for file in (ROOT / folder).rglob("*.*") if file.suffix != ".pyc"}
+        assert [file for file in own if not (tmp_path / "site" / "jaxcge" / "_bundled" / file).is_file()] == []
+    python("-m", "jaxcge", "example", "trade_war", **outside)
+    assert "4 regions" in python("-m", "jaxcge", "describe", "trade_war.toml", **outside)
+
+
+@pytest.mark.parametrize(("name", "file"), [("kyoto_japan", "IO2000V_gms.xls"), ("regional_japan", "io_23x8.csv")])
+def test_an_example_without_data_says_what_to_give(command, tmp_path, name, file):
+    printed = command("example", name, "--out", tmp_path)[1]
+    assert "--data PATH" in printed and file in printed
+    status, printed = command("run", tmp_path / f"{name}.toml", "--out", tmp_path / "out")
+    assert (status, f"--data {file}" in printed) == (2, True)
 
 
 def test_help_needs_no_heavy_import_and_import_turns_on_float64():
