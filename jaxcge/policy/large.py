@@ -11,11 +11,13 @@ from jaxcge.equilibrium.chain import Chain, solve_chain
 from jaxcge.equilibrium.result import has_moved
 from jaxcge.equilibrium.solve import base_values, solve_quietly
 from jaxcge.errors import SolveError
-from jaxcge.policy.ascent import FLAT_BELOW, TOLERANCE, Rest, Shape, best_response
+from jaxcge.policy.ascent import FLAT_BELOW, TOLERANCE, Rest, Shape, best_response, settle_within_constraints
 from jaxcge.policy.contest import Contest, Echo, Ground, Spot, Units
 from jaxcge.policy.goals import levers
 from jaxcge.policy.optimum import Optimum, Verdict, assemble, infeasible, unbounded
 from jaxcge.policy.payoffs import Wish, aims_of, floating_error
+
+_POLISHED = TOLERANCE / 100
 
 
 def opening_spot(contest: Contest, u: np.ndarray, unvalued: Sequence[str]) -> Spot:
@@ -69,6 +71,8 @@ def optimize_large(
     near = 1e-9 * sound[0][0].gauge.scale(sound[0][0].spot).sum()
     best = next(k for k, height in enumerate(heights) if max(heights) - height <= near)
     rest, shape = sound[best]
+    # From so near, further digits cost a step or two.
+    rest = min(rest, settle_within_constraints(rest.spot, _POLISHED), key=lambda each: each.residual)
     require_still(opening, rest.spot, unvalued)
     x = contest.instruments(rest.spot.u)[0]
     result = solve_quietly(placement.apply((model,), x)[0], base=base)
@@ -83,11 +87,19 @@ def optimize_large(
 
 def _verdict(rest: Rest, shape: Shape, sign: float, limits: Sequence[Any], evaluations: int) -> Verdict:
     spot, gauge, payoff = rest.spot, rest.gauge, rest.spot.contest.payoffs[0]
-    prices, matters = payoff.next_prices(spot.results), gauge.matters(spot)
+    prices, matters, slopes = payoff.next_prices(spot.results), gauge.matters(spot), spot.slopes
+    if (binds := payoff.is_equality | (prices > 0)).any():
+        # The search's own prices magnify rounding. What is left of the slopes says how far off they are.
+        pulls, weight = (
+            np.array([*map(spot.slopes_of, payoff.rows[binds])]),
+            gauge.free(spot) / gauge.scale(spot) ** 0.5,
+        )
+        correction = np.linalg.lstsq((pulls * weight).T, -slopes * weight, rcond=1e-10)[0]
+        prices[binds], slopes = prices[binds] + correction, slopes + correction @ pulls
     constraints = pd.DataFrame(
         {
             "value": [spot.results[limit.column] for limit in limits],
-            "binding": payoff.is_equality | (prices > 0),
+            "binding": binds,
             "shadow_price": sign * prices * [1 if limit.kind == "at_most" else -1 for limit in limits] + 0.0,
         }
     )
@@ -95,7 +107,7 @@ def _verdict(rest: Rest, shape: Shape, sign: float, limits: Sequence[Any], evalu
         value=sign * float(payoff.weights @ spot.results),
         matters=matters,
         flat=(abs(shape.curvature) <= FLAT_BELOW) & (np.abs(shape.direction) > 1e-3),
-        bound_prices=sign * spot.slopes / spot.contest.units.slope(spot.u) * (matters & ~gauge.free(spot)),
+        bound_prices=sign * slopes / spot.contest.units.slope(spot.u) * (matters & ~gauge.free(spot)),
         limits=limits,
         constraints=constraints,
         residual=rest.residual,

@@ -17,7 +17,7 @@ from jaxcge.sampling.designs import Design, make_design, whole_number
 from jaxcge.sampling.inputs import Beliefs, resolve
 
 _MOST_DRAWS, _MOST_DRAWS_FOR_A_TAIL = 100_000, 1024
-# Up to these counts of instruments and of unknowns, a dense Hessian is the quicker way; up to the last, a second try.
+# With bounds, a dense Hessian is tried first up to these counts of instruments and unknowns; up to the last, second.
 _FEW_INSTRUMENTS, _FEW_UNKNOWNS, _MOST_FOR_A_HESSIAN = 40, 70, 300
 _FAINT = (
     "Some instruments act on flows so small, or so nearly shut off, that their values are not confirmed. "
@@ -79,7 +79,9 @@ def optimize(
         found.warnings.extend([_FAINT] * is_faint)
         return found
     count = len(levers((model,), instruments)[0])
-    if count > _FEW_INSTRUMENTS or split(model.bare())[0].size > _FEW_UNKNOWNS:
+    form = split(model.bare())[0]
+    # The search with no Hessian has far less to compile, but only the other can tell a kink.
+    if not form.has_bounds or count > _FEW_INSTRUMENTS or form.size > _FEW_UNKNOWNS:
         try:
             return optimize_large(*problem)
         except SolveError:
