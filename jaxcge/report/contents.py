@@ -10,7 +10,7 @@ from jaxcge.modelling.labels import entry_name, split_entry
 from jaxcge.report import lines, plots, prose, roles, sampling
 from jaxcge.report.blocks import Block
 from jaxcge.report.figures import Drawing
-from jaxcge.report.findings import Findings
+from jaxcge.report.findings import Findings, brief
 from jaxcge.report.methods import inputs_of
 from jaxcge.report.numbers import heading, in_a_sentence, in_words, named, number, without_rounding
 
@@ -32,6 +32,9 @@ class Contents:
     def _results(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.rename(index=lambda entry: in_words(self.model, entry))
 
+    def _amounts(self, ev: pd.Series) -> pd.DataFrame:
+        return ev.rename(index=lambda label: named(label, self.names)).to_frame(in_words(self.model, "ev"))
+
     def _phrase(self, entry: str) -> str:
         return in_a_sentence(in_words(self.model, entry, unit=False))
 
@@ -39,8 +42,7 @@ class Contents:
         """How to read the labels that have several parts, such as "Farming/South/North"."""
         keys = []
         for name in dict.fromkeys(names):
-            if len(axes := list(self.model.variable(name).axes)) > 1:
-                axes[1:3] = ["source", "destination"] if len(axes) > 2 and axes[1] == axes[2] else axes[1:3]
+            if len(axes := self.model.variable(name).axes) > 1:
                 keys.append(f"Labels of {name} are by {sampling.joined_by_and(axes)}.")
         return " ".join(keys)
 
@@ -86,7 +88,7 @@ class Contents:
             yield Block(
                 title,
                 figure=Drawing(plots.plot_changes, result, variable),
-                table=self._labelled(rows[["value"]].set_axis(["ev"], axis=1) if is_ev else rows),
+                table=self._amounts(rows["value"]) if is_ev else self._labelled(rows),
             )
 
     def _paths(self, name: str) -> Iterator[Block]:
@@ -96,6 +98,7 @@ class Contents:
             now, base = lines.by_year(result, variable)
             title, is_single = in_words(self.model, variable, unit=False), now.shape[1] == 1
             moves = not np.allclose(now, base, rtol=1e-9, atol=1e-10 * np.abs(result.base.get("utility", 0.0)).sum())
+            now = now.mask((now - base).abs() < 1e-9 * now.abs().max(), base)
             table = pd.DataFrame({"Baseline": base.iloc[:, 0], "Scenario": now.iloc[:, 0]}) if is_single else None
             if variable == self.model.charted[0]:
                 figure = Drawing(lines.plot_path, result, variable, levels=True)
@@ -109,7 +112,7 @@ class Contents:
             yield Block(
                 "Who gains and who loses, as a present value",
                 figure=figure,
-                table=self._labelled(result[by_agent].to_frame()),
+                table=self._amounts(result[by_agent]),
             )
 
     def _welfare(self, name: str) -> Iterator[Block]:
@@ -154,7 +157,7 @@ class Contents:
         if (sweep := self.findings.sweeps.get(name)) is None:
             return
         text = f"{sampling.design(sweep.method, sweep.draws, sweep.seed)}; {sweep.failed:,} failed. {inputs_of(sweep)}"
-        yield Block("Uncertainty", text, table=self._results(sweep.brief()).rename(columns=heading))
+        yield Block("Uncertainty", text, table=self._results(brief(sweep)).rename(columns=heading))
         single = [entry for entry in sweep.outputs if split_entry(entry)[1] is None]
         for output in (single or sweep.outputs)[:_PLOTS_OF_A_KIND]:
             figure = Drawing(plots.plot_distribution, sweep, output, measure=in_words(self.model, output))

@@ -51,8 +51,11 @@ class Drawing:
         height = 0.2 + height_for(len(labels)) if has_rows else 2.8
         # The margin goes by the count of characters, since this machine may lack the reader's fonts.
         left = 0.4 + _INCHES_PER_CHARACTER * max(map(cell_len, labels), default=0)
+        # There is no such label, but to place it Matplotlib would measure every row's.
+        ax.yaxis.set_label_coords(0, 0.5)
         legend = ax.get_legend()
         top = 0.3 + 0.2 * ((len(legend.get_texts()) - 1) // (5 if has_rows else 4) if legend else 0)
+        top += 0.2 * bool(legend and ax.get_title("left"))
         figure.set_size_inches(width, height := height + top - 0.3)
         figure.subplots_adjust(left / width, 0.6 / height, 1 - 0.45 / width, 1 - top / height)
         return figure

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxcge.equilibrium.outputs import Outputs
 from jaxcge.equilibrium.result import Result
-from jaxcge.modelling.labels import entry_name, joined
+from jaxcge.modelling.labels import entry_name, joined, split_entry
 from jaxcge.modelling.model import Model
 from jaxcge.policy.game import Game
 from jaxcge.policy.optimum import Optimum
@@ -213,6 +213,14 @@ class Findings:
 def by_scenario(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     stacked = pd.concat([table.assign(scenario=name) for name, table in tables.items()], ignore_index=True)
     return stacked[["scenario", *stacked.columns.drop("scenario")]]
+
+
+def brief(sweep: Sweep) -> pd.DataFrame:
+    """An entry that is mere rounding beside the rest of its result, as in a year before a policy, shows as 0."""
+    table = sweep.brief()
+    sizes = table[["mean", "std"]].abs().max(axis=1)
+    largest = sizes.groupby(lambda entry: split_entry(entry)[0]).transform("max")
+    return table.mask(sizes < 1e-9 * largest, 0.0, axis=0)
 
 
 def _noise(result: Result, outputs: Outputs) -> np.ndarray:

@@ -78,7 +78,7 @@ def table(block: Block, name: str, caption: str) -> str:
         lines = [
             r"% Needs \usepackage{booktabs,graphicx}",
             r"\begin{table}[htbp]",
-            rf"\centering\small{title}",
+            rf"\centering\small{title}\smallskip",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             *(rf"\begin{{tabular}}{{{columns}}}", *head, *rows, r"\bottomrule", r"\end{tabular}}"),
             *notes,

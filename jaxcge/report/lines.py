@@ -13,17 +13,24 @@ from jaxcge.report.plots import BLUE, GREY, new_axes, plain_text, top_legend
 from jaxcge.sweeps.draws import Sweep
 
 
-def _over_years(ax: Any, years: Any, measure: str) -> Any:
+def _over_years(ax: Any, years: Any) -> Any:
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-    ax = new_axes(ax, 3, measure)
+    ax = new_axes(ax, 3, "Year")
     ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0f}"))
-    ax.yaxis.set_major_locator(MaxNLocator(5))
+    ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}"))
     ax.set_xlim(min(years), max(max(years), min(years) + 1))
     ax.grid(axis="y", color="#e3e7ea")
     ax.tick_params(axis="y", length=0)
+    return ax
+
+
+def _captioned(ax: Any, measure: str) -> Any:
+    """Say what the vertical axis measures, above the legend's rows of four."""
+    rows = -(-len(ax.get_legend().get_texts()) // 4) if ax.get_legend() else 0
+    ax.set_title(printable(measure), loc="left", fontsize=10, pad=6 + 14 * rows, **plain_text())
     return ax
 
 
@@ -61,11 +68,12 @@ def plot_path(
         ```
     """
     now, base = by_year(result, variable)
-    is_change = not levels and base.any(axis=None)
+    is_change = not levels and bool(base.any(axis=None))
     table = (100 * (now / base.where(base != 0) - 1)).round(9) if is_change else now
     shown = table[table.abs().max().nlargest(most).index]
     measure = in_words(result.model, variable + "_percent_change" * is_change) + " from the baseline" * is_change
-    ax = _over_years(ax, now.index, measure + f" (the {most} largest of {table.shape[1]:,})" * (table.shape[1] > most))
+    measure += f" (the {most} largest of {table.shape[1]:,})" * (table.shape[1] > most)
+    ax = _over_years(ax, now.index)
     for k, (label, values) in enumerate(shown.items()):
         name = printable(named(str(label), dict(result.model.about.names)))[:22]
         ax.plot(values.index, values, color=f"C{k}" if label else BLUE, label=f" {name or 'Scenario'}")
@@ -79,7 +87,7 @@ def plot_path(
         top_legend(ax, 4)
         for text in ax.get_legend().get_texts():
             text.set(**plain_text())
-    return ax
+    return _captioned(ax, measure)
 
 
 def fans(sweep: Sweep) -> dict[str, pd.DataFrame]:
@@ -114,7 +122,7 @@ def plot_fan(sweep: Sweep, output: str = "yearly_ev", ax: Any = None, *, measure
     """
     require_known(output, found := fans(sweep), "output over years of this sweep:")
     table = found[output]
-    ax = _over_years(ax, table.index, measure or words(output))
+    ax = _over_years(ax, table.index)
     if table["p2.5"].isna().all():
         ends = (table["mean"] + side * table["std"] for side in (-1, 1))
         ax.fill_between(table.index, *ends, color=BLUE, alpha=0.3, linewidth=0, label="One standard deviation")
@@ -124,4 +132,4 @@ def plot_fan(sweep: Sweep, output: str = "yearly_ev", ax: Any = None, *, measure
             ax.fill_between(table.index, table[low], table[high], color=BLUE, alpha=shade, linewidth=0, label=label)
         ax.plot(table.index, table["median"], color=BLUE, label="Median")
     top_legend(ax, 3)
-    return ax
+    return _captioned(ax, measure or words(output))

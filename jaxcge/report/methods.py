@@ -48,8 +48,18 @@ def _model(findings: Findings, model: Model) -> Iterator[str]:
     if any("by cross-entropy" in note for note in (*findings.notes, *about.notes)):
         yield "Gaps between row and column totals were closed by cross-entropy."
     values = {name: model.value_of(name) for name, spec in model.parameters.items() if spec.kind == "elasticity"}
+    values.pop("gdp_growth", None)
     if chosen := [f"{in_a_sentence(words(name))} {span(value)}" for name, value in values.items() if np.size(value)]:
         yield f"Elasticities and other behavioural parameters are: {'; '.join(chosen)}."
+    others = [
+        scenario
+        for scenario, result in findings.results.items()
+        if any(
+            not np.array_equal(name in result.model.parameters and result.model.value_of(name), value)
+            for name, value in values.items()
+        )
+    ]
+    yield f"Some of those differ in {_scenarios(others)}." if others else ""
 
 
 def _time(findings: Findings, model: Model) -> Iterator[str]:
@@ -62,6 +72,8 @@ def _time(findings: Findings, model: Model) -> Iterator[str]:
     for note in model.about.notes:
         if (rates := note.removeprefix("Yearly growth in the baseline. ")) != note:
             yield f"Yearly growth in the baseline is as follows. {rates}"
+        elif note.startswith("The capital stock is"):
+            yield note
     if rule := settings.get("capital_rule"):
         yield findings.provenance.choices.get(("capital_rule", rule), f'The rule for capital is "{rule}".')
     if rate := settings.get("discount_rate"):
@@ -160,6 +172,8 @@ def _policy(findings: Findings, model: Model) -> Iterator[str]:
 def _solution(findings: Findings, model: Model) -> Iterator[str]:
     if "ev" in findings.model.result_shapes():
         yield "Welfare is measured by the equivalent variation (EV), at the prices of the base."
+    if pairs := [f'"{base}" for "{name}"' for name, base in findings.relative_to.items()]:
+        yield f"The base is {joined_by_and(pairs)}."
     residual = max(float(result.residual) for result in findings.results.values())
     versions = [f"{title} {version(name)}" for name, title in _LIBRARIES.items()]
     yield (

@@ -18,6 +18,8 @@ _WORDS = {
     "co2": "CO2",
     "cpi": "CPI",
     "vat": "VAT",
+    "kle": "KLE",
+    "frisch": "Frisch",
     "armington": "Armington",
 }
 _HEADINGS = {
@@ -93,4 +95,7 @@ def in_words(model: Model, entry: str, unit: bool = True) -> str:
     """As `words`, with sectors by name and an amount of money with its unit."""
     name = split_entry(entry)[0]
     is_money = model.variable(name.removesuffix("_change")).is_money and model.about.unit and unit
-    return words(entry, dict(model.about.names)) + (f", {model.about.unit}" if is_money else "")
+    is_discounted = unit and bool(model.timing) and name in ("ev", "cv", model.ev_by_agent)
+    is_discounted = is_discounted and model.entry_named(entry) == entry
+    text = words(entry, dict(model.about.names)) + ", present value" * is_discounted
+    return text + (f", {model.about.unit}" if is_money else "")

@@ -141,7 +141,7 @@ def assumptions(model: Model) -> dict[str, str]:
         "data": model.about.source,
         "unit": model.about.unit,
     }
-    rows |= {name.replace("_", " "): str(value) for name, value in model.settings.items()}
+    rows |= {name.replace("_", " "): str(value) for name, value in model.settings.items() if value is not False}
     elasticities = {name: spec for name, spec in model.parameters.items() if spec.kind == "elasticity"}
     rows |= {
         name: f"{span(model.value_of(name))}" + f" ({spec.doc})" * bool(spec.doc) for name, spec in elasticities.items()

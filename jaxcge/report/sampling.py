@@ -79,4 +79,4 @@ def distributions(inputs: Mapping[str, str], correlations: Sequence[Sequence[Any
     if correlations:
         pairs = joined_by_and(f"{rank:g} between {one} and {other}" for one, other, rank in correlations)
         return f"{text} Rank correlations, imposed by a Gaussian copula, are {pairs}; the rest are independent."
-    return text + " They are drawn independently." * (correlations is not None and len(inputs) > 1)
+    return text + " All are drawn independently." * (correlations is not None and len(inputs) > 1)

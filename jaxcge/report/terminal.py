@@ -8,7 +8,7 @@ from rich.cells import cell_len
 
 from jaxcge.errors import printable
 from jaxcge.report import prose, roles
-from jaxcge.report.findings import Comparison, Findings
+from jaxcge.report.findings import Comparison, Findings, brief
 from jaxcge.report.numbers import in_words, number, without_rounding
 
 _LARGEST = 5
@@ -39,7 +39,7 @@ def sections(findings: Findings) -> Iterator[Comparison]:
     for title, table, decimals in [findings.headline(), *findings.comparisons]:
         yield Comparison(title, table.rename(index=lambda entry: in_words(model, entry)), decimals)
     for name, sweep in findings.sweeps.items():
-        table = sweep.brief().rename(index=lambda entry: in_words(model, entry))
+        table = brief(sweep).rename(index=lambda entry: in_words(model, entry))
         title = f"Uncertainty in {name}: {sweep.draws:,} draws ({sweep.method}), {sweep.failed:,} failed"
         more = f"; the first 20 of {len(table):,} outputs" if len(table) > 20 else ""
         yield Comparison(title + more, table.head(20))
