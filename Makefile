@@ -8,7 +8,7 @@ demo: $(VENV)/.run
 	$(BIN)/jaxcge run examples/air_transport.toml --out out/air_transport
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 # The same tests on the newest Python, for which pip takes the newest JAX, in an environment of their own.
 test-newest:

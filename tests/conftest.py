@@ -17,7 +17,8 @@ gc.set_threshold(100_000, 50, 100)
 # Two workers already fill the cores.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 threadpool_limits(1)
-# Tests run most programs only a few times. Those that start the command in a process of its own optimise as usual.
+# Tests run most programs only a few times. Those that the package tunes for long sweeps are optimised all the same.
+os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
 jax.config.update("jax_disable_most_optimizations", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile(

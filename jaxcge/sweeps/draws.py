@@ -13,6 +13,7 @@ from jaxcge.modelling.labels import as_html, entry_name, select, split_entry
 from jaxcge.sweeps.storage import Folder, Store
 from jaxcge.sweeps.summary import MOST_HELD, QUANTILES, summarise
 
+_ROUNDING = 1e-10
 _CELLS_AT_ONCE = 10**7
 
 
@@ -127,7 +128,12 @@ class Sweep:
                 passes = functools.partial(self._passes, name, held)
                 rows.append(summarise(passes, self._manifest["groups"], self._manifest["is_sample"], quantiles))
         table = pd.DataFrame(self._manifest["outputs"], columns=["variable", "label"])
-        return table.join(pd.DataFrame(rows)).assign(failed=self.failed).set_axis(self.outputs)
+        table = table.join(pd.DataFrame(rows)).assign(failed=self.failed).set_axis(self.outputs)
+        # An entry that cannot move, such as a year before the policy, has only rounding, whose sign means nothing.
+        reach = table[["min", "max"]].abs().max(axis=1)
+        is_rounding = reach < _ROUNDING * reach.groupby(table["variable"]).transform("max")
+        table.loc[is_rounding & table["share_above_zero"].notna(), ["share_above_zero", "share_below_zero"]] = 0.0
+        return table
 
     def _passes(self, name: str, held: pd.DataFrame | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for batch in self._store.batches(["draw", name]) if held is None else [held]:

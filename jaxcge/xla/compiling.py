@@ -27,6 +27,8 @@ _QUICK_TO_RUN = {
     "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     "xla_cpu_prefer_vector_width": 512,
+    "xla_backend_optimization_level": 3,
+    "xla_llvm_disable_expensive_passes": False,
 }
 # Numbers in a model, below which its code is compiled quickly: in general, and where a solve calls it a few times.
 _SMALL, _SMALL_IF_SELDOM = 30_000, 3_000_000

@@ -57,8 +57,10 @@ def test_a_policy_changes_nothing_before_it_begins_and_is_phased_in(path):
 
 def test_a_draw_targets_the_baseline_anew(path):
     policy = path.set(tariff=0).during(2021)
-    draws = cge.sweep(policy, {"armington": cge.Uniform(1, 6)}, draws=16, outputs=["ev", "real_gdp"]).to_frame()
-    for _, draw in draws.iloc[::5].iterrows():
+    draws = cge.sweep(policy, {"armington": cge.Uniform(1, 6)}, draws=16, outputs=["ev", "yearly_ev", "real_gdp"])
+    chances = draws.summary().filter(like="yearly_ev", axis=0).filter(like="share_").sum(axis=1)
+    assert chances.tolist() == [0, 1, 1, 1, 1]
+    for _, draw in draws.to_frame().iloc[::5].iterrows():
         alone = cge.solve(policy.set(armington=[draw["armington[BRD]"], draw["armington[MLK]"]]))
         assert [draw["ev"], draw["real_gdp[2024]"]] == near([alone.ev, alone.real_gdp[-1]], rel=1e-7)
         assert alone.base["real_gdp"][-1] / alone.base["real_gdp"][0] == near(1.04**4)

@@ -71,13 +71,12 @@ def test_ifpri_s_investment_driven_paths(reference, rule):
     path = cge.over_time(model, (2018, 2028), gdp_growth=0.05, grow=grow, capital_rule=rule)
     outside = pd.read_csv(reference("dynamics/ifpri_outside.csv")).replace("putty-clay", "thurlow")
     outside = outside.query("closure == 'investment_driven' and capital_rule == @rule")
-    for scenario, policy in {"baseline": path, "free_trade": path.set(tariff=0).during(2021)}.items():
-        result = cge.solve(policy)
-        own = {"productivity": result.productivity_factor, "capital": result.capital.sum(0)}
-        assert_is_pystdcge_s(
-            outside[outside["scenario"] == scenario],
-            lambda name, r=result, own=own: own[name] if name in own else r[name],
-        )
+    result = cge.solve(path.set(tariff=0).during(2021))
+    for scenario, values in {"baseline": result.base, "free_trade": result.values}.items():
+        own = values | {"productivity": values["productivity_factor"], "capital": values["capital"].sum(0)}
+        for name, labels in {"output": model.activities, "household_consumption": model.households}.items():
+            own |= {f"{name}[{label}]": row for label, row in zip(labels, values[name], strict=True)}
+        assert_is_pystdcge_s(outside[outside["scenario"] == scenario], own.get)
 
 
 def test_the_philippines_example_is_the_savings_driven_path(reference, command, tmp_path):

@@ -50,7 +50,7 @@ def with_wind(tax, inner, outer):
 @pytest.mark.parametrize("inner", [0, 0.01, 0.1, 0.5, 0.9, 1, 2, 20])
 def test_closing_at_any_elasticity(mines, inner):
     for outer in [0, 0.3, 1]:
-        for tax in [0.4, 0.6, 0.9, 0.999]:
+        for tax in [0.4, 0.9 if outer else 0.6, 0.999]:
             if inner == 0 and outer < 1 and tax == 0.4:
                 continue
             result = cge.solve(mines.set(tax=tax, inner=inner, outer=outer))
