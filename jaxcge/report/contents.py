@@ -133,7 +133,10 @@ class Contents:
             if found.by_draw is not None:
                 spread = found.by_draw[table.index].quantile([0.05, 0.95]).T
                 table = table.join(spread.set_axis(["draws' own optima, 5%", "draws' own optima, 95%"], axis=1))
-            yield Block("The best policy", text, Drawing(plots.plot_optimum, found), self._labelled(table))
+            figure = Drawing(plots.plot_optimum, found)
+            if len(yearly := lines.schedules(found)) > 1:
+                figure = Drawing(lines.plot_schedules, yearly, names=self.names)
+            yield Block("The best policy", text, figure, self._labelled(table))
             if len(found.constraints):
                 text = "A shadow price is the change in the objective for one more unit of the target."
                 yield Block("Constraints", text, table=self._labelled(prose.constraints(found)))

@@ -7,9 +7,10 @@ import pandas as pd
 
 from jaxcge.equilibrium.result import Result
 from jaxcge.errors import InputError, printable, require_known
-from jaxcge.modelling.labels import split_entry
+from jaxcge.modelling.labels import entry_name, split_entry
+from jaxcge.policy.optimum import Optimum
 from jaxcge.report.numbers import in_words, named, words
-from jaxcge.report.plots import BLUE, GREY, new_axes, plain_text, top_legend
+from jaxcge.report.plots import BLUE, GREY, Names, new_axes, plain_text, top_legend
 from jaxcge.sweeps.draws import Sweep
 
 
@@ -32,6 +33,12 @@ def _captioned(ax: Any, measure: str) -> Any:
     rows = -(-len(ax.get_legend().get_texts()) // 4) if ax.get_legend() else 0
     ax.set_title(printable(measure), loc="left", fontsize=10, pad=6 + 14 * rows, **plain_text())
     return ax
+
+
+def _legend_of_labels(ax: Any) -> None:
+    top_legend(ax, 4)
+    for text in ax.get_legend().get_texts():
+        text.set(**plain_text())
 
 
 def by_year(result: Result, variable: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -84,10 +91,29 @@ def plot_path(
     if not levels:
         ax.axhline(0, color=GREY, linewidth=0.8)
     if levels or table.shape[1] > 1:
-        top_legend(ax, 4)
-        for text in ax.get_legend().get_texts():
-            text.set(**plain_text())
+        _legend_of_labels(ax)
     return _captioned(ax, measure)
+
+
+def schedules(optimum: Optimum) -> pd.DataFrame:
+    """The chosen entries that move, with a row for each year. It is empty unless they all have years."""
+    model, table = optimum.model, optimum.to_frame()
+    if not model.timing or any(model.parameters[name].axes[-1:] != model.timing[:1] for name in {*table["parameter"]}):
+        return pd.DataFrame()
+    parts = table["label"].str.rpartition("/")
+    table = table.assign(entry=list(map(entry_name, table["parameter"], parts[0])), year=parts[2].astype(int))
+    moving = table.loc[table["value"] != table["base"], "entry"]
+    return table[table["entry"].isin(moving)].pivot(index="year", columns="entry", values="value")
+
+
+def plot_schedules(table: pd.DataFrame, ax: Any, *, names: Names = None, most: int = 8) -> Any:
+    """From `schedules`."""
+    ax = _over_years(ax, table.index)
+    for entry, values in table[table.abs().max().nlargest(most).index].items():
+        ax.plot(values.index, values, "o-", markersize=3, label=f" {printable(named(str(entry), names or {}))[:22]}")
+    _legend_of_labels(ax)
+    more = f" (the {most} largest of {table.shape[1]:,})" * (table.shape[1] > most)
+    return _captioned(ax, f"Best value of the instrument{more}")
 
 
 def fans(sweep: Sweep) -> dict[str, pd.DataFrame]:

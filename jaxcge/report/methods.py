@@ -40,7 +40,8 @@ def _model(findings: Findings, model: Model) -> Iterator[str]:
     axes = [field.name for field in dataclasses.fields(year) if field.metadata.get("axis")]
     counts = {axis: len(year.axis_labels(axis)) for axis in axes if axis in _SIZES or not year.is_vetted}
     sizes = [f"{count:,} {axis.replace('_', ' ')}" for axis, count in counts.items() if count > 1]
-    name = origin.model or f"the model {type(year).__name__.removesuffix('Year')}"
+    kind = type(year).__name__.removesuffix("Year")
+    name = origin.model or (f"jaxcge's model {kind}" if year.is_vetted else f"a model of our own ({kind})")
     yield f"We use {name}" + (f", with {joined_by_and(sizes)}." if sizes else ".")
     if data := origin.data or about.source:
         yield f"It is calibrated to {data}" + f", in {about.unit}" * bool(about.unit) + "."
@@ -102,7 +103,7 @@ def _closure(findings: Findings, model: Model) -> Iterator[str]:
     rest = {key: value for key, value in usual.items() if key not in (*closure, *_SAID) and isinstance(value, str)}
     yield f"Of the model's options, {joined_by_and(choices(findings, rest))}." if rest else ""
     if numeraire := usual.get("numeraire"):
-        yield f"The numeraire is {_NUMERAIRES.get(numeraire, f'the price of {numeraire}')}."
+        yield f"The numeraire is {_NUMERAIRES.get(numeraire, 'the price of ' * model.is_vetted + numeraire)}."
     for name, result in findings.results.items():
         own = {key: value for key, value in result.model.settings.items() if usual.get(key) != value}
         if changes := [*choices(findings, own), *held(result.model)]:

@@ -12,7 +12,7 @@ from jaxcge.modelling.model import Model
 from jaxcge.policy.game import Game
 from jaxcge.policy.optimum import Optimum
 from jaxcge.report.findings import NO_EFFICIENCY
-from jaxcge.report.numbers import named, number, span, words
+from jaxcge.report.numbers import named, number, span
 from jaxcge.sweeps.draws import Sweep
 
 
@@ -77,7 +77,7 @@ def _at_the_end(result: Result) -> Iterator[str]:
         yield f"In the last year, real GDP is {change('real_gdp', True)}."
     for name in result.values:
         if name.startswith("final_") and not np.ndim(result.values[name]) and result.base[name]:
-            yield f"The {words(name).lower()} is {change(name, False)}."
+            yield f"The final stock of {name.removeprefix('final_').replace('_', ' ')} is {change(name, False)}."
 
 
 def _winners(result: Result, gains: pd.Series, noise: float) -> str:

@@ -1,5 +1,7 @@
 """What a study knows of its model, data and draws, in words for the paragraph on methods."""
 
+import re
+
 from jaxcge.accounts.bundled import DATA_SETS
 from jaxcge.report import sampling
 from jaxcge.report.findings import Provenance
@@ -77,7 +79,7 @@ _CLOSURES = {
 }
 _TIED = "Installed capital stays in its sector, and new capital follows relative rents by the rule of {}."
 _CAPITAL = {
-    "mobile": "Capital accumulates by investment, and is mobile between sectors.",
+    "mobile": "Capital accumulates by investment.",
     "hosoe": _TIED.format("Hosoe"),
     "thurlow": _TIED.format("Thurlow"),
     "pep": _TIED.format("the PEP-1-t model"),
@@ -98,6 +100,8 @@ def provenance(study: Study) -> Provenance:
         for option, meanings in _CLOSURES.get(kind, {}).items()
         for choice, meaning in meanings.items()
     }
+    if year.settings.get("capital_rule", "mobile") != "mobile":
+        choices = {key: re.sub("^factors ", "factors other than capital ", text) for key, text in choices.items()}
     file, searched, played = study.file, study.file.optimize, study.file.game
     return Provenance(
         model=_MODELS.get(kind, ""),
