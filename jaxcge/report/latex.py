@@ -7,7 +7,7 @@ from jaxcge.errors import printable
 from jaxcge.report.blocks import MOST_ROWS, Block
 
 _ROWS_ON_A_PAGE = 36
-_CHARACTERS_IN_A_HEADING = 14
+_CHARACTERS_IN_A_HEADING, _CHARACTERS_IN_A_LINE = 10, 105
 _ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     | {
@@ -45,13 +45,28 @@ def escaped(text: str) -> str:
     return re.sub(r'(?<![^\s(])"', "``", text).replace('"', "''")
 
 
-def _heading(text: str) -> str:
-    """On several lines, if it is long."""
+def _wrapped(text: str) -> list[str]:
     lines = [""]
     for word in text.split():
         fits = not lines[-1] or len(lines[-1]) + len(word) < _CHARACTERS_IN_A_HEADING
         lines[-1:] = [f"{lines[-1]} {word}".lstrip()] if fits else [lines[-1], word]
+    return lines
+
+
+def _heading(text: str) -> str:
+    lines = _wrapped(text)
     return escaped(text) if len(lines) == 1 else r"\shortstack[r]{" + r"\\".join(map(escaped, lines)) + "}"
+
+
+def _first_column(block: Block) -> str:
+    """A longtable cannot shrink, so where it would be too wide its labels wrap in the room that the numbers leave."""
+    assert block.table is not None
+    labels, cells = zip(*block.rows(), strict=True)
+    columns = zip(block.table.columns, zip(*cells, strict=True), strict=True)
+    taken = sum(2 + max(map(len, [*_wrapped(str(title)), *own])) for title, own in columns)
+    if taken + max(map(len, labels)) <= _CHARACTERS_IN_A_LINE:
+        return "l"
+    return rf"p{{{max(0.15, 1 - taken / _CHARACTERS_IN_A_LINE):.2f}\linewidth}}"
 
 
 def table(block: Block, name: str, caption: str) -> str:
@@ -65,6 +80,8 @@ def table(block: Block, name: str, caption: str) -> str:
     remark = f"{block.text} " + f"These are the first {MOST_ROWS:,} rows." * (len(block.table) > MOST_ROWS)
     notes = [rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {escaped(remark.strip())}}}"] * bool(remark.strip())
     if len(rows) > _ROWS_ON_A_PAGE or block.is_prose:
+        if not block.is_prose and (first := _first_column(block)) != "l":
+            columns, rows = first + columns[1:], [rf"\raggedright {row}" for row in rows]
         lines = [
             r"% Needs \usepackage{booktabs,longtable}",
             r"\begingroup\footnotesize\setlength{\tabcolsep}{3pt}",
