@@ -11,7 +11,7 @@ from jaxcge.cli.progress import clear
 from jaxcge.errors import printable
 from jaxcge.files import is_ascii
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, xls, ods or Parquet.")]
+File = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, xls, ods, Parquet, HAR or GDX.")]
 Out = Annotated[Path, typer.Option(metavar="FILE", help="The CSV or xlsx file to write.")]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet, if several could be meant.")]
 Range = Annotated[

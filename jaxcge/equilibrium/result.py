@@ -9,7 +9,8 @@ from jax import Array
 
 from jaxcge.equilibrium.bases import NO_CHANGE
 from jaxcge.equilibrium.openness import open_warning
-from jaxcge.errors import InputError, require_known, suggestion
+from jaxcge.equilibrium.outputs import Outputs
+from jaxcge.errors import InputError, suggestion
 from jaxcge.modelling import labels
 from jaxcge.modelling.model import Model, Values
 from jaxcge.xla.tracing import untransformed
@@ -79,9 +80,13 @@ class Result(eqx.Module):
 
     def __getitem__(self, entry: str) -> Any:
         name, label = labels.split_entry(self.model.entry_named(entry))
-        require_known(name, self.values, "result")
-        axes = self._axes(name)
-        whole = labels.labelled(name, axes, self.values[name])
+        if name in self.values:
+            axes, values = self._axes(name), self.values[name]
+        else:
+            change = Outputs.of(self.model, name, {key: np.shape(value) for key, value in self.values.items()})
+            axes = self._axes(measured := change.parts[0][0])
+            values = change.pick(self.values, self.base, np).reshape(np.shape(self.values[measured]))
+        whole = labels.labelled(name, axes, values)
         if label is None:
             return whole
         chosen = labels.select(name, axes, label)

@@ -159,10 +159,14 @@ class _Match:
             if is_still and not agrees and find_equilibrium(rest.spot, starts[1:count]).holds:
                 self.warnings.append(
                     "The game has more than one equilibrium: another start ends with the objectives at "
-                    f"{listing(f'{value:,.6g}' for value in self._objectives(rest.spot.results))}. Narrow the limits "
-                    "of the instruments to choose one."
+                    f"{listing(f'{value:,.6g}' for value in self._objectives(rest.spot.results))}. {self._remedy()}"
                 )
         return found, pd.DataFrame(rows, columns=["agrees", "largest_gap"])
+
+    def _remedy(self) -> str:
+        if any(player.matches for player in self.table.players):
+            return "A player that matches stops at its limits, which can cause this: widen them."
+        return "Narrow the limits of the instruments to choose one."
 
     def _failure(self, found: Standoff) -> SolveError:
         (spot, gauge, breach), names = found.rest, [self.table.players[k].name for k in self.choosers]

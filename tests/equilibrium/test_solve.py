@@ -71,3 +71,11 @@ def test_single_precision_is_refused(textbook):
     with jax.enable_x64(False), pytest.raises(cge.InputError, match="64-bit"):
         cge.solve(textbook)
     assert jnp.zeros(1).dtype == np.float64
+
+
+def test_a_result_gives_its_changes_by_name(textbook):
+    result = cge.solve(textbook.set(tariff=0))
+    assert result["output_change"].to_numpy() == near(result.output - result.base["output"])
+    assert result["output_percent_change[MLK]"] == near(100 * (result.output[1] / result.base["output"][1] - 1))
+    with pytest.raises(cge.InputError, match='Did you mean "output"'):
+        result["outptu_change"]

@@ -87,7 +87,7 @@ def world_from_table(table: WorldTable, tariffs: Any, labor_share: float) -> Wor
         raise InputError(f"{table.source}: {named(idle)} buys inputs but sells nothing. Correct its row or its column.")
     if not (spends := (home + imported)[:, count].any(0)).all():
         raise InputError(f"{table.source}: {table.regions[spends.argmin()]} has no household demand. Add its column.")
-    if not flows[:, :, -1].any():
+    if not flows[:, :, -1].any() and not np.allclose(trade.sum((0, 1)), trade.sum((0, 2)), rtol=1e-9, atol=0):
         raise InputError(
             f"{table.source} has no investment in any region, and the model needs some to finance trade balances. "
             "Give investment its own columns, or name them in final_uses."
