@@ -120,7 +120,7 @@ def inputs_of(sweep: Sweep) -> str:
     if sweep.method == "table":
         return f"The table gives {joined_by_and(dict.fromkeys(name.partition('[')[0] for name in sweep.inputs))}."
     is_drawn = sweep.method not in ("grid", "one_at_a_time", "stroud")
-    return sampling.distributions(sweep.distributions, sweep._manifest.get("correlations") if is_drawn else None)
+    return sampling.distributions(sweep.distributions, sweep.correlations if is_drawn else None)
 
 
 def _uncertainty(findings: Findings, model: Model) -> Iterator[str]:

@@ -30,6 +30,7 @@ class Sweep:
         unit: The data's money unit.
         inputs: The names of the columns that were drawn.
         distributions: The distribution of each of those, in words.
+        correlations: Each correlated pair of inputs, with its rank correlation. None if the folder does not say.
         outputs: The names of the columns that were solved for.
         failed: The number of draws with no equilibrium.
         second_pass: The number of draws that the fast method missed, and that needed Newton's.
@@ -54,6 +55,7 @@ class Sweep:
         #: Column names; `distributions` describes each input in words.
         self.inputs: list[str] = list(manifest["inputs"])
         self.distributions: dict[str, str] = manifest["inputs"]
+        self.correlations: list[list[Any]] | None = manifest.get("correlations")
         self.outputs: list[str] = [entry_name(*entry) for entry in manifest["outputs"]]
         #: Draws with no equilibrium, and draws that needed Newton's method.
         self.failed: int = self._total("failed")

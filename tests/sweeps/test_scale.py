@@ -27,6 +27,8 @@ draws = 100_000
 parameters.armington = { distribution = "loguniform", low = 0.5, high = 8 }
 parameters.cet = { distribution = "loguniform", low = 0.5, high = 8 }
 """
+POSIX = pytest.mark.skipif(os.name != "posix", reason="Windows has no such signals or file modes.")
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 # The command line, sent a signal as its third part is about to be moved into place.
 STOPS = """
 import os, pathlib, signal, jaxcge.cli
@@ -51,13 +53,14 @@ def expected(policy):
     return cge.sweep(policy, WIDE, 100_000).to_frame()
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["killed", "ctrl-c"])
+@POSIX
+@pytest.mark.parametrize("stop", [KILL, signal.SIGINT], ids=["killed", "ctrl-c"])
 def test_the_same_command_carries_on(run_text, expected, tmp_path, stop):
     (tmp_path / "study.toml").write_text(STUDY)
     folder = tmp_path / "out" / "draws" / "free"
     arguments = ["run", tmp_path / "study.toml", "--out", tmp_path / "out", "--no-report"]
     child = subprocess.run([sys.executable, "-c", STOPS.format(int(stop)), *arguments], capture_output=True, text=True)
-    assert (child.returncode, "Traceback" in child.stderr) == (-9 if stop == signal.SIGKILL else 130, False)
+    assert (child.returncode, "Traceback" in child.stderr) == (-9 if stop == KILL else 130, False)
     done = {file: file.stat().st_mtime_ns for file in folder.glob("part-*")}
     with pytest.raises(cge.InputError, match="lacks .* of its parts"):
         cge.load_sweep(folder)
@@ -102,7 +105,7 @@ def test_a_cluster_gives_the_same_draws_though_a_worker_is_killed(policy, expect
 
         def kill_one(done, total):
             if victims:
-                os.kill(victims.pop(), signal.SIGKILL)
+                os.kill(victims.pop(), KILL)
 
         found = cge.sweep(policy, WIDE, 100_000, out=tmp_path, scheduler=cluster.scheduler_address, progress=kill_one)
         assert not victims
@@ -134,6 +137,7 @@ def test_requests_past_a_limit_are_refused_at_once(policy):
             cge.sweep(policy, WIDE, draws)
 
 
+@POSIX
 def test_the_cache_is_private_and_has_an_off_switch(tmp_path, monkeypatch):
     tmp_path.chmod(0o777)
     monkeypatch.setenv("JAXCGE_CACHE", str(tmp_path))
