@@ -112,7 +112,7 @@ class Krylov:
         xp = self.flow.xp
         # As many digits as the step can gain, and at the end no more than are still missing.
         length, largest = xp.linalg.norm(residual), xp.max(xp.abs(residual))
-        share = xp.clip(xp.maximum(largest, 0.2 * aim / largest), _AIM, 1e-3)
+        share = xp.maximum(xp.clip(largest, _AIM, 1e-3), xp.minimum(0.2 * aim / largest, 0.05))
         shift = 0.0 if damped is None else xp.where(damped, xp.clip(0.1 * length, 1e-9, 1.0), 0.0)
         step, left = self._gmres(False, -residual, share, shift)
         return step, left <= 10 * share

@@ -20,7 +20,8 @@ _QUICK_TO_COMPILE = {
     "xla_backend_optimization_level": 0,
     "xla_cpu_parallel_codegen_split_count": 1,
 }
-_BALANCED = {"xla_cpu_use_fusion_emitters": False}
+# The library that XLA would hand sums to takes twice as long over a large model's as plain loops do.
+_BALANCED = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
 # Keeps the barriers by which `across_lanes` says what to store, and keeps each call on one core: loops this short
 # lose more by being shared than they gain, and each core has a call of its own.
 _QUICK_TO_RUN = {
