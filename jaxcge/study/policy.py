@@ -56,6 +56,7 @@ def _start(study: Study, findings: Findings, scenario: str, name: str) -> Chain:
 
 
 def _add_scenario(findings: Findings, name: str, result: Result, start: str, base: Model, description: str) -> None:
+    description += f", on top of the scenario {start}" * (start != "base")
     findings.results[name], findings.bases[name], findings.descriptions[name] = result, base, description
     if parent := findings.relative_to.get(start):
         findings.relative_to[name] = parent
