@@ -49,7 +49,7 @@ def during(path: P, first: Any, last: Any, phase_in: Any, announced: Any, otherw
         *filter(None, (swap_within(path, swap, start, stop, count) for swap in path.swaps[kept:])),
     ]
     timed = path.with_values(values).with_fields(swaps=tuple(swaps))
-    known = int(np.argmax(path.is_informed))
+    known = 0 if is_traced(path.is_informed) else int(np.asarray(path.is_informed).argmax())
     if announced is not None:
         if not path.rules.expectations:
             raise InputError("Without foresight nobody acts on an announcement. Leave announced out.")
@@ -58,12 +58,14 @@ def during(path: P, first: Any, last: Any, phase_in: Any, announced: Any, otherw
         known = later
     if known > start:
         raise InputError(f"The change begins in {path.years[start]}, before it is announced in {path.years[known]}.")
-    return timed.with_fields(is_informed=jnp.asarray(time >= known))
+    return timed.with_fields(is_informed=path.is_informed & (time >= known))
 
 
 def _changed(path: "TimePath", before: Values, names: Sequence[str]) -> list[str]:
     touched = [name for name in names if path.values[name] is not before[name]]
-    return [name for name in touched if is_traced(path.values[name]) or (path.values[name] != before[name]).any()]
+    return [
+        name for name in touched if is_traced(path.values[name]) or not np.array_equal(path.values[name], before[name])
+    ]
 
 
 def _blend(path: "TimePath", name: str, old: Any, share: np.ndarray) -> Any:

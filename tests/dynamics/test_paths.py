@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import jaxcge as cge
-from tests.helpers import near, read_table, slope
+from examples import ramsey
+from tests.helpers import near, quick, read_table, slope
 
 YEARS = (2020, 2024)
 
@@ -25,8 +26,8 @@ def path():
     ids=["standard", "ifpri"],
 )
 def test_balanced_growth_keeps_every_price_at_one(model):
-    result = cge.solve(cge.over_time(model(), YEARS, growth=0.03, capital_rule="thurlow"))
-    for name in ("price", "factor_price", "rent", "exchange_rate"):
+    result = cge.solve(cge.over_time(model(), YEARS, growth=0.03, gdp_growth=0.03, capital_rule="thurlow"))
+    for name in ("price", "factor_price", "rent", "exchange_rate", "productivity_factor"):
         np.testing.assert_allclose(result.values[name], 1, rtol=1e-9, err_msg=name)
     for name in ("real_gdp", "capital_stock"):
         assert result.values[name] / result.values[name][0] == near(1.03 ** np.arange(5))
@@ -66,11 +67,15 @@ def test_a_draw_targets_the_baseline_anew(path):
         assert alone.base["real_gdp"][-1] / alone.base["real_gdp"][0] == near(1.04**4)
 
 
-def test_jax_transforms_pass_through_a_path(path):
-    def ev(sigma):
-        return cge.solve(path.set(tariff=0, armington=sigma).during(2021)).ev
+def test_jax_transforms_pass_through_a_path():
+    taxed = ramsey.baseline(2.0)
 
-    assert jax.grad(ev)(3.0) == near(slope(ev, 3.0, 1e-3), rel=1e-6)
+    def gain(rate):
+        return cge.solve(taxed.set(capital_tax=rate).during(10)).lifetime_gain
+
+    values, slopes = quick(jax.vmap(jax.value_and_grad(gain)))(np.array([0.1, 0.3]))
+    assert values == near([gain(0.1), gain(0.3)]) and slopes == near([slope(gain, 0.1), slope(gain, 0.3)], rel=1e-6)
+    assert jax.grad(gain)(0.3) == near(slopes[1])
 
 
 def test_a_swap_holds_in_its_own_years(path):
@@ -143,7 +148,7 @@ def test_a_household_whose_utility_would_be_infinite_is_refused():
     model = cge.Standard.from_sam(sam, closure={"government": "fixed"})
     with pytest.raises(cge.InputError, match="Lifetime utility is infinite.*Leave foresight out"):
         cge.over_time(model, YEARS, growth=0.02, foresight=True)
-    assert cge.solve(cge.over_time(model, YEARS, growth=0.02, capital_rule="thurlow")).converged
+    assert cge.solve(cge.over_time(model, YEARS, gdp_growth=0.02, capital_rule="thurlow")).converged
 
 
 @pytest.mark.parametrize(
