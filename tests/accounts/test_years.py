@@ -32,8 +32,8 @@ def test_layouts_give_the_same_rates(tmp_path, text, options):
 
 
 def test_growth_is_steady_between_levels_that_are_years_apart(tmp_path):
-    rates = read(tmp_path, "year,LAB\n2020,100\n2025,110\n2030,110\n", measure="level")["LAB"]
-    np.testing.assert_allclose(rates, [1.1**0.2 - 1] * 5 + [0] * 5, atol=1e-14)
+    rates = read(tmp_path, "year,LAB\n2020,100\n2025,110\n2028,110\n2050,110\n", measure="level")["LAB"]
+    np.testing.assert_allclose(rates, [1.1**0.2 - 1] * 5 + [0] * 25, atol=1e-14)
 
 
 @pytest.mark.parametrize(

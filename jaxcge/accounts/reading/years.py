@@ -17,7 +17,7 @@ _YEAR = re.compile(
     r"(?:YR|FY|Y|X)? ?((?:19|2[0-3])\d\d)(?:\.0+)?(?: ?\[YR\d{4}\]|年度?| ?[(]?[efp*][)]?)?", re.IGNORECASE
 )
 _GAP = re.compile(r"|\.{2,3}|…|[-–—:]+|n/?a", re.IGNORECASE)
-_FASTEST = 0.5
+_FASTEST, _LONGEST_USUAL_STEP = 0.5, 10
 
 
 def read_years(
@@ -75,8 +75,8 @@ def _line_of_years(grid: Grid) -> tuple[bool, int, np.ndarray]:
     for is_across, lines in [(False, years.T), (True, years)]:
         for k, line in enumerate(lines):
             steps = np.abs(np.diff(np.unique(line[line > 0])))
-            # Amounts may look like years, but do not step evenly.
-            if len(steps) and np.isin(steps, (1, 2, 5, 10)).mean() > 0.7:
+            # Amounts may look like years, but seldom take such short steps. The first line is where years belong.
+            if len(steps) and (k == 0 or (steps <= _LONGEST_USUAL_STEP).mean() > 0.7):
                 found.append((-np.count_nonzero(line), k, is_across, line))
     if not found:
         raise NoTable(f"{grid.source} has no row or column of years, such as 2020, 2021. Add one.")
@@ -115,7 +115,9 @@ def _read(grid: Grid, measure: str, chosen: list[str] | None, decimal: str | Non
     lines, usable = list(labels), np.where(is_gap, "", plain)
     clean = Grid(usable if is_across else usable.T, grid.source, separator=grid.separator)
     rows, columns = (lines, places.tolist()) if is_across else (places.tolist(), lines)
-    values = read_numbers(clean, rows, columns, lambda i, j: str(years[places[j if is_across else i]]), decimal)
+    values = read_numbers(
+        clean, rows, columns, lambda i, j: str(years[places[j if is_across else i]]), decimal, blank_is_zero=False
+    )
     values = np.where(is_gap[lines][:, places], np.nan, values if is_across else values.T)
     signed = is_percent[lines][:, places]
     if (signed.any(1) & (~signed & ~np.isnan(values) & (values != 0)).any(1)).any() or (
