@@ -20,6 +20,10 @@ threadpool_limits(1)
 # Tests run most programs only a few times. Those that the package tunes for long sweeps are optimised all the same.
 os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
 jax.config.update("jax_disable_most_optimizations", True)
+jax.config.update("jax_traceback_in_locations_limit", 0)
+if jax.__version_info__ < (0, 11):
+    # An unknown flag is fatal, and later releases lack the first.
+    os.environ["XLA_FLAGS"] = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=12, database=None, suppress_health_check=list(HealthCheck)
