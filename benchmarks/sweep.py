@@ -64,8 +64,8 @@ def timed_sweep() -> Callable[[], float]:
     return lambda: seconds(lambda: cge.sweep(model, WIDE, 2 * DRAWS, 1))
 
 
-def two_core_speedup(rounds: int = 21) -> float:
-    """Many rounds, since on a shared machine one round's ratio is off by up to a fifth."""
+def two_core_speedup(rounds: int = 5) -> float:
+    """The median of some rounds, since on a shared machine one round's ratio is off by up to a fifth."""
     servers = [Server("sweep.timed_sweep", cores) for cores in (1, 2)]
     times = [[server.seconds() for server in servers] for _ in range(1 + rounds)]
     for server in servers:
