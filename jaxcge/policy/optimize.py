@@ -75,9 +75,7 @@ def optimize(
     wish = Wish(minimize or maximize or "ev", -1.0 if minimize else 1.0, constraints)
     problem = chain, instruments, wish, whole_number("starts", starts, 1), whole_number("seed", seed, 0), insist
     if design:
-        found, is_faint = optimize_small(*problem, design, tail, each_draw)
-        found.warnings.extend([_FAINT] * is_faint)
-        return found
+        return _warned(*optimize_small(*problem, design, tail, each_draw))
     count = len(levers((model,), instruments)[0])
     form = split(model.bare())[0]
     # The search with no Hessian has far less to compile, but only the other can tell a kink.
@@ -87,7 +85,7 @@ def optimize(
         except SolveError:
             if count > _MOST_FOR_A_HESSIAN:
                 raise
-        return optimize_small(*problem)[0]
+        return _warned(*optimize_small(*problem))
     try:
         found, is_faint = optimize_small(*problem)
     except SolveError:
@@ -97,7 +95,11 @@ def optimize(
     if is_faint:
         with contextlib.suppress(SolveError):
             return optimize_large(*problem, found.instruments["value"].to_numpy())
-        found.warnings.append(_FAINT)
+    return _warned(found, is_faint)
+
+
+def _warned(found: Optimum, is_faint: bool) -> Optimum:
+    found.warnings.extend([_FAINT] * is_faint)
     return found
 
 

@@ -131,3 +131,14 @@ def test_social_welfare_with_no_region_losing_and_an_idle_instrument():
 def test_bad_problems(textbook_fixed, options, message):
     with pytest.raises(cge.InputError, match=message):
         cge.optimize(textbook_fixed, **options)
+
+
+def test_a_second_try_says_when_its_instruments_are_too_faint(textbook_fixed, monkeypatch):
+    def fails(*_):
+        raise cge.SolveError("No optimum was found.")
+
+    found = cge.optimize(textbook_fixed, TARIFFS)
+    assert not found.warnings
+    monkeypatch.setattr("jaxcge.policy.optimize.optimize_large", fails)
+    monkeypatch.setattr("jaxcge.policy.optimize.optimize_small", lambda *_: (found, True))
+    assert "not confirmed" in cge.optimize(textbook_fixed, TARIFFS).warnings[0]
